@@ -1,0 +1,47 @@
+"""The seam between a coordinator and whatever runs its tasks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeAlias, TypeVar
+
+Task = TypeVar("Task")
+Value = TypeVar("Value")
+
+Work: TypeAlias = Callable[[Task], Value]
+"""Applied to every task. It may be large, so it travels once per worker; tasks are small."""
+
+
+@dataclass(frozen=True)
+class Done(Generic[Task, Value]):
+    """A task that returned."""
+
+    task: Task
+    value: Value
+
+
+@dataclass(frozen=True)
+class Lost(Generic[Task]):
+    """A task that was on workers when they died. It may or may not be the cause."""
+
+    task: Task
+    reason: str
+
+
+class Executor(Protocol[Task, Value]):
+    """Runs one `Work` on a stream of tasks, with one BLAS thread each."""
+
+    @property
+    def slots(self) -> int:
+        """How many tasks run at once now; at least 1."""
+
+    @property
+    def room(self) -> int:
+        """How many more tasks may be submitted now."""
+
+    def submit(self, task: Task) -> None: ...
+
+    def take(self, timeout: float) -> list[Done[Task, Value] | Lost[Task]]:
+        """Return the tasks that have ended, waiting up to `timeout` seconds for the first."""
+
+    def close(self) -> None:
+        """Drop unfinished tasks and release what the workers hold."""

@@ -1,0 +1,40 @@
+"""How a solve can end."""
+
+from enum import StrEnum
+
+
+class Status(StrEnum):
+    """How one start ended. Members compare equal to their lower-case names."""
+
+    CONVERGED = "converged"
+    STALLED = "stalled"
+    PLATEAU = "plateau"
+    ITERATION_LIMIT = "iteration_limit"
+    INFEASIBLE = "infeasible"
+    LINEAR_INFEASIBLE = "linear_infeasible"
+    DIVERGED = "diverged"
+    NOT_FINITE = "not_finite"
+    ERROR = "error"
+    ABANDONED = "abandoned"
+
+    @property
+    def meaning(self) -> str:
+        """One line for the user."""
+        return _MEANINGS[self]
+
+
+_MEANINGS = {
+    Status.CONVERGED: "the first-order conditions hold at a feasible point",
+    Status.STALLED: (
+        "no step improves this feasible point, but the first-order conditions do not hold "
+        "(a cusp, a kink, a noisy model or a wrong Jacobian)"
+    ),
+    Status.PLATEAU: "the model stopped responding to a variable; narrow its range",
+    Status.ITERATION_LIMIT: "the iteration limit was reached; raise Options.max_iterations",
+    Status.INFEASIBLE: "no nearby point satisfies the nonlinear constraints",
+    Status.LINEAR_INFEASIBLE: "no point satisfies the bounds and linear constraints together",
+    Status.DIVERGED: "the variables grew without limit; add bounds",
+    Status.NOT_FINITE: "the model or its derivatives gave NaN or inf at the start point",
+    Status.ERROR: "the model raised an exception or returned the wrong shape",
+    Status.ABANDONED: "a callback gave the start up",
+}

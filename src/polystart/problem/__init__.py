@@ -1,0 +1,1 @@
+"""What is to be solved: callbacks, bounds, constraints and their validation."""

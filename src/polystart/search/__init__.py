@@ -1,0 +1,1 @@
+"""Starts, the coordinator loop, distinct minima and the result."""

@@ -1,0 +1,88 @@
+"""Compile the kernels: every module with a .pxd file beside it. The rest is in pyproject.toml.
+
+Compiled modules call each other through C, so either all of them are installed or none is,
+and then the same .py files run in the interpreter.
+"""
+
+import os
+from pathlib import Path
+
+import numpy as np
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import BaseError, CCompilerError
+
+SOURCE = Path("src")
+DIRECTIVES = {
+    "language_level": 3,
+    "annotation_typing": False,
+    "infer_types": True,
+    "boundscheck": False,
+    "wraparound": False,
+    "initializedcheck": False,
+    "cdivision": True,
+    "cpow": True,
+}
+# No fused or reordered arithmetic, so that every machine and the interpreter round alike.
+FLAGS = ["/O2", "/fp:strict"] if os.name == "nt" else ["-O3", "-g0", "-ffp-contract=off"]
+
+
+def kernels() -> list[Extension]:
+    modules = [path.with_suffix(".py") for path in sorted(SOURCE.glob("polystart/**/*.pxd"))]
+    return [
+        Extension(
+            ".".join(module.relative_to(SOURCE).with_suffix("").parts),
+            [module.as_posix()],
+            include_dirs=[np.get_include()],
+            define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
+            extra_compile_args=FLAGS,
+        )
+        for module in modules
+        if module.exists()
+    ]
+
+
+class BuildAllOrNothing(build_ext):
+    """Translate and compile in parallel, and leave no kernel behind if any fails to compile."""
+
+    def finalize_options(self) -> None:
+        super().finalize_options()
+        self.parallel = self.parallel or os.cpu_count()
+
+    def run(self) -> None:
+        # Found first, because a failed run leaves `inplace` switched off.
+        names = [extension.name for extension in self.extensions]
+        outputs = [Path(self.get_ext_fullpath(name)) for name in names]
+        outputs += [Path(self.build_lib, self.get_ext_filename(name)) for name in names]
+        self.translate()
+        try:
+            super().run()
+        except (BaseError, CCompilerError) as error:
+            self.warn(f"the kernels were not compiled, so polystart will be slower: {error}")
+            for output in outputs:
+                output.unlink(missing_ok=True)
+            self.extensions = []
+
+    def translate(self) -> None:
+        """Write the C files. An error here is a fault in our source, and stops the build."""
+        translated = cythonize(
+            self.extensions,
+            build_dir="build/cython",
+            include_path=[str(SOURCE)],
+            compiler_directives=DIRECTIVES,
+            nthreads=int(self.parallel),
+            force=bool(self.force),
+        )
+        sources = {extension.name: extension.sources for extension in translated}
+        for extension in self.extensions:
+            extension.sources = sources[extension.name]
+
+    def get_source_files(self) -> list[str]:
+        """Keep generated C out of the source distribution."""
+        return []
+
+
+# Cython's worker processes import this file again where they are spawned.
+if __name__ == "__main__":
+    setup(ext_modules=kernels(), cmdclass={"build_ext": BuildAllOrNothing})

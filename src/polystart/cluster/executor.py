@@ -38,10 +38,17 @@ class Executor(Protocol[Task, Value]):
     def room(self) -> int:
         """How many more tasks may be submitted now."""
 
+    def expect(self, seconds: float) -> None:
+        """Hear the estimated single-core seconds of work left; `slots` and `room` may change."""
+
     def submit(self, task: Task) -> None: ...
 
     def take(self, timeout: float) -> list[Done[Task, Value] | Lost[Task]]:
-        """Return the tasks that have ended, waiting up to `timeout` seconds for the first."""
+        """Return the tasks that have ended, waiting up to `timeout` seconds for the first.
+
+        In the calling process this runs one task to its end, whatever the timeout. An exception
+        from the work is raised here, and so is `ConnectionError` when the scheduler is lost.
+        """
 
     def close(self) -> None:
         """Drop unfinished tasks and release what the workers hold."""

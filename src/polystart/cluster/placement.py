@@ -1,0 +1,66 @@
+"""Decide where tasks run: `client`, else `workers`, else the current client, else automatic."""
+
+import numbers
+import sys
+
+from polystart.cluster import connect
+from polystart.cluster.automatic import AutomaticExecutor
+from polystart.cluster.cores import available_cores
+from polystart.cluster.executor import Executor, Task, Value, Work
+from polystart.cluster.in_process import InProcessExecutor
+from polystart.cluster.shipping import UnpicklableWorkError, pack
+
+
+def wants_cluster(client: object, workers: object) -> bool:
+    """Check both arguments without connecting, and tell whether they ask for a cluster."""
+    if workers is not None:
+        if isinstance(workers, bool) or not isinstance(workers, numbers.Integral):
+            raise TypeError(f"workers must be a whole number or None, not {workers!r}")
+        if int(workers) < 0:
+            raise ValueError(f"workers must be 0 (this process) or more, not {workers}")
+        if client is not None:
+            raise ValueError("give client or workers, not both: a client brings its own workers")
+    if isinstance(client, str):
+        if not client.strip():
+            raise ValueError("client is an empty string; give the scheduler's address")
+    elif client is not None and not _is_dask_object(client):
+        raise TypeError(
+            "client must be a distributed.Client, a Dask cluster or a scheduler address, "
+            f"not {type(client).__name__}"
+        )
+    return client is not None or bool(workers)
+
+
+def open_executor(
+    work: Work[Task, Value], *, client: object = None, workers: int | None = None, n_tasks: int
+) -> Executor[Task, Value]:
+    """Return an executor for at most `n_tasks` tasks. The caller must close it."""
+    wants_cluster(client, workers)
+    if client is not None:
+        return connect.on_given_cluster(_pack_for("client", work), client)
+    if workers:
+        return connect.on_local_cluster(_pack_for(f"workers={workers}", work), int(workers))
+    if workers == 0 or connect.inside_worker():
+        return InProcessExecutor(work)
+    if (current := connect.current_client()) is not None:
+        return connect.on_given_cluster(_pack_for("the current Dask client", work), current)
+    if n_tasks > 1 and (cores := available_cores()) > 1:
+        return AutomaticExecutor(work, cores, n_tasks)
+    return InProcessExecutor(work)
+
+
+def _is_dask_object(client: object) -> bool:
+    distributed = sys.modules.get("distributed")
+    if distributed is None:
+        return False
+    return isinstance(client, distributed.Client) or hasattr(client, "scheduler_address")
+
+
+def _pack_for(place: str, work: object) -> bytes:
+    try:
+        return pack(work)
+    except UnpicklableWorkError as error:
+        raise TypeError(
+            f"{place} needs a model that can be pickled, but fun, jac, constraints or args cannot "
+            f"be ({error}). Open files, locks and connections inside the model, or pass workers=0."
+        ) from error

@@ -1,0 +1,111 @@
+"""What happens on a worker: load the work once per thread, and apply it to tasks."""
+
+import functools
+import importlib
+import importlib.metadata
+import os
+import pickle
+import sys
+import threading
+import time
+import traceback
+from typing import Any, NamedTuple
+
+import cloudpickle
+
+from polystart.cluster.blas import one_blas_thread
+
+
+class Surroundings(NamedTuple):
+    """What a model may rely on, and the caller may have changed since our workers started."""
+
+    folder: str | None
+    path: list[str]
+    environment: dict[str, str]
+
+    def adopt(self) -> None:
+        if self.folder is not None:
+            os.chdir(self.folder)
+        sys.path[:] = self.path
+        importlib.invalidate_caches()
+        for name in os.environ.keys() - self.environment.keys():
+            del os.environ[name]
+        os.environ.update(self.environment)
+
+
+class Reply(NamedTuple):
+    """A task's value, or the exception that took its place."""
+
+    value: Any = None
+    error: BaseException | None = None
+    seconds: float = 0.0
+    warning: str | None = None
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    """Return the versions that decide a result, and that Dask does not all check."""
+    try:
+        polystart = importlib.metadata.version("polystart")
+    except importlib.metadata.PackageNotFoundError:
+        polystart = "unknown"
+    fallback = {"polystart": polystart, "numpy": "unknown", "scipy": "unknown"}
+    return {
+        name: getattr(importlib.import_module(name), "__version__", version)
+        for name, version in fallback.items()
+    }
+
+
+def run(parcel: Any, task: bytes | None) -> bytes:
+    """Return the pickled `Reply` to a pickled task. With no task, only load the work."""
+    try:
+        work = _load(parcel)
+        value, seconds = None, 0.0
+        if task is not None:
+            with one_blas_thread:
+                began = time.perf_counter()
+                value = work(pickle.loads(task))
+                seconds = time.perf_counter() - began
+        return bytes(cloudpickle.dumps(Reply(value, None, seconds, _mismatch(parcel.versions))))
+    except BaseException as error:  # SystemExit would take the worker down.
+        return _pickle_failure(error)
+
+
+def _load(parcel: Any) -> Any:
+    # A model may reuse one output buffer, so threads must not share a copy.
+    thread = threading.get_ident()
+    if thread not in parcel.copies:
+        if parcel.surroundings is not None:
+            parcel.surroundings.adopt()
+        try:
+            parcel.copies[thread] = pickle.loads(parcel.work)
+        except Exception as error:
+            raise RuntimeError(
+                f"a worker could not unpickle the model ({type(error).__name__}: {error}). "
+                "Install what it needs on the workers, or pass workers=0."
+            ) from error
+    return parcel.copies[thread]
+
+
+def _mismatch(wanted: dict[str, str]) -> str | None:
+    differences = [
+        f"{name} {version} (here {wanted[name]})"
+        for name, version in versions().items()
+        if version != wanted[name]
+    ]
+    if not differences:
+        return None
+    return (
+        f"a worker has {' and '.join(differences)}, so results may depend on which worker ran "
+        "a start. Install the same versions everywhere."
+    )
+
+
+def _pickle_failure(error: BaseException) -> bytes:
+    note = "On the worker:\n" + "".join(traceback.format_exception(error))
+    try:
+        copy = pickle.loads(cloudpickle.dumps(error))
+        copy.add_note(note)
+        return bytes(cloudpickle.dumps(Reply(error=copy.with_traceback(None))))
+    except Exception:
+        return pickle.dumps(Reply(error=RuntimeError(f"{type(error).__name__}: {error}\n{note}")))

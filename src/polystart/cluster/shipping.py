@@ -1,0 +1,130 @@
+"""Pickle the work so that a worker without the user's own modules can load it."""
+
+import functools
+import importlib.machinery
+import io
+import os
+import sys
+import sysconfig
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+
+_CachedFunction = type(functools.cache(len))
+_NEVER_SHIPPED = {"polystart", "__main__", "__mp_main__"}
+_registry_lock = threading.RLock()
+
+
+class UnpicklableWorkError(TypeError):
+    """The work cannot travel to a worker."""
+
+
+def pack(work: object) -> bytes:
+    """Pickle `work`, with whatever it reaches in the user's own modules by value."""
+    with _registry_lock:
+        registered = cloudpickle.list_registry_pickle_by_value()
+        added = {
+            module.__name__: module
+            for module in _user_modules()
+            if module.__name__ not in registered
+        }
+        try:
+            for module in added.values():
+                cloudpickle.register_pickle_by_value(module)
+            return _dumps(work)
+        except Exception:
+            # A module that holds a lock or a C library still works on workers that can import it.
+            pass
+        finally:
+            for name in added.keys() & cloudpickle.list_registry_pickle_by_value():
+                cloudpickle.unregister_pickle_by_value(added[name])
+        try:
+            return _dumps(work)
+        except Exception as error:
+            raise UnpicklableWorkError(f"{type(error).__name__}: {error}") from error
+
+
+def _dumps(work: object) -> bytes:
+    stream = io.BytesIO()
+    _Pickler(stream).dump(work)
+    return stream.getvalue()
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Adds two things that are common in helper modules and that cloudpickle cannot ship."""
+
+    def reducer_override(self, obj: Any) -> Any:
+        if isinstance(obj, ModuleType) and _goes_by_value(obj.__name__):
+            # Creating the module before filling it lets modules refer to each other.
+            skipped = ("__builtins__", "__loader__", "__spec__")
+            state = {name: value for name, value in vars(obj).items() if name not in skipped}
+            return ModuleType, (obj.__name__,), state
+        if isinstance(obj, _CachedFunction) and _goes_by_value(obj.__module__):
+            return _cache_again, (obj.__wrapped__, dict(obj.cache_parameters()))
+        return super().reducer_override(obj)
+
+
+def _cache_again(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
+def _goes_by_value(module_name: str) -> bool:
+    return module_name == "__main__" or module_name in cloudpickle.list_registry_pickle_by_value()
+
+
+def _user_modules() -> list[ModuleType]:
+    modules = (sys.modules.get(name) for name in _user_module_names(tuple(sys.modules)))
+    return [module for module in modules if isinstance(module, ModuleType)]
+
+
+@functools.lru_cache(maxsize=1)
+def _user_module_names(loaded: tuple[str, ...]) -> list[str]:
+    """Name the pure-Python modules that no installer put in place."""
+    names, compiled = [], set()
+    for name in loaded:
+        module, package = sys.modules.get(name), name.partition(".")[0]
+        if package in _NEVER_SHIPPED or not issubclass(type(module), ModuleType):
+            continue
+        # Ordinary attribute access would make a lazy module load.
+        contents = object.__getattribute__(module, "__dict__")
+        if contents.get("__name__") != name:
+            continue
+        location = contents.get("__file__") or _namespace_folder(contents)
+        if isinstance(location, str) and not _is_installed(os.path.dirname(location), package):
+            names.append(name)
+            if location.endswith(tuple(importlib.machinery.EXTENSION_SUFFIXES)):
+                compiled.add(package)
+    return [name for name in names if name.partition(".")[0] not in compiled]
+
+
+def _namespace_folder(contents: dict[str, Any]) -> str | None:
+    try:
+        return os.path.join(next(iter(contents["__path__"])), "")
+    except (KeyError, TypeError, StopIteration, AttributeError):
+        return None
+
+
+@functools.cache
+def _is_installed(folder: str, package: str) -> bool:
+    path = Path(folder)
+    if {"site-packages", "dist-packages"} & set(path.parts):
+        return True
+    if any(path.is_relative_to(sysconfig.get_path(kind)) for kind in ("stdlib", "platstdlib")):
+        return True
+    # `pip install --target` can put a package anywhere, but leaves its record beside it.
+    roots = [path, *(parent.parent for parent in (path, *path.parents) if parent.name == package)]
+    return any(package in _recorded_packages(root) for root in roots)
+
+
+@functools.cache
+def _recorded_packages(root: Path) -> frozenset[str]:
+    try:
+        records = [record.read_text("utf-8") for record in root.glob("*.dist-info/RECORD")]
+    except (OSError, UnicodeError):
+        return frozenset()
+    files = (line.partition(",")[0] for record in records for line in record.splitlines())
+    return frozenset(file.partition("/")[0].partition(".")[0] for file in files)

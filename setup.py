@@ -14,6 +14,7 @@ from setuptools.command.build_ext import build_ext
 from setuptools.errors import BaseError, CCompilerError
 
 SOURCE = Path("src")
+GENERATED = Path("build/cython")
 DIRECTIVES = {
     "language_level": 3,
     "annotation_typing": False,
@@ -66,9 +67,15 @@ class BuildAllOrNothing(build_ext):
 
     def translate(self) -> None:
         """Write the C files. An error here is a fault in our source, and stops the build."""
+        # Cython misses some cimports when it looks for stale files, and a kernel built against
+        # another's old declarations is unsafe to call.
+        changed = max(path.stat().st_mtime for path in [Path(__file__), *SOURCE.rglob("*.pxd")])
+        for c_file in GENERATED.rglob("*.c"):
+            if c_file.stat().st_mtime < changed:
+                c_file.unlink()
         translated = cythonize(
             self.extensions,
-            build_dir="build/cython",
+            build_dir=str(GENERATED),
             include_path=[str(SOURCE)],
             compiler_directives=DIRECTIVES,
             nthreads=int(self.parallel),

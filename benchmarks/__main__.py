@@ -1,0 +1,31 @@
+"""Measure polystart beside its peers, and say which targets it meets."""
+
+import sys
+from argparse import ArgumentParser
+
+from benchmarks import local, scaling
+from benchmarks.report import print_environment, print_targets
+
+# Each has add_arguments(parser), and run(arguments), which returns its targets.
+COMMANDS = {"local": local, "scaling": scaling}
+
+
+def main() -> int:
+    parser = ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, module in COMMANDS.items():
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        command.add_argument("--strict", action="store_true", help="exit 1 on a missed target")
+        module.add_arguments(command)
+    arguments = parser.parse_args()
+    print_environment()
+    try:
+        targets = COMMANDS[arguments.command].run(arguments)
+    except FileNotFoundError as error:
+        parser.error(str(error))
+    print_targets(targets)
+    return int(arguments.strict and not all(target.met for target in targets))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,49 @@
+# Every target creates .venv if it is missing. PYTHON must be 3.11 or later.
+PYTHON ?= python3
+# The interpreters that check-install tries.
+PYTHONS ?= $(PYTHON)
+
+VENV := .venv
+BIN := $(VENV)/bin
+DECLARATIONS := $(wildcard src/polystart/*.pxd src/polystart/*/*.pxd src/polystart/*/*/*.pxd)
+KERNELS := $(DECLARATIONS) $(wildcard $(DECLARATIONS:.pxd=.py))
+
+.PHONY: demo test lint bench check-install clean
+
+demo: $(VENV)/compiled
+	$(BIN)/python examples/chlorine.py
+
+test: $(VENV)/compiled
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict src
+	$(BIN)/lint-imports
+
+bench: $(VENV)/compiled
+	$(BIN)/python -m benchmarks local
+	$(BIN)/python -m benchmarks scaling
+
+check-install:
+	$(PYTHON) .ci/check_install.py $(PYTHONS)
+
+clean:
+	rm -rf $(VENV) build dist src/*.egg-info
+	find src -name '*.so' -delete
+
+# Installing compiles the kernels too.
+$(VENV)/installed: pyproject.toml
+	$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Set PYTHON to Python 3.11 or later")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $@ $(VENV)/compiled
+
+# A compiled file hides its source, so none may outlive a change. The test is repeated in the
+# recipe because make does not notice that a first install has just written this stamp.
+$(VENV)/compiled: setup.py $(KERNELS) | $(VENV)/installed
+	@if [ -n "$$(find $^ -newer $@)" ] || [ ! -e $@ ]; then \
+		find src -name '*.so' -delete && $(BIN)/python setup.py --quiet build_ext --inplace; \
+	fi
+	@touch $@

@@ -1,0 +1,20 @@
+"""Constrained multistart least squares, in one process or on a Dask cluster."""
+
+from polystart.api import curve_fit, least_squares
+from polystart.local.options import Options
+from polystart.local.status import Status
+from polystart.search.result import FewerMinimaWarning, Minimum, NoSolutionError, Result
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "FewerMinimaWarning",
+    "Minimum",
+    "NoSolutionError",
+    "Options",
+    "Result",
+    "Status",
+    "__version__",
+    "curve_fit",
+    "least_squares",
+]

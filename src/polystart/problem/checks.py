@@ -1,0 +1,71 @@
+"""Checks on single arguments. Every error names the argument."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from polystart.problem.arrays import Floats
+
+
+def as_floats(value: Any, name: str) -> Floats:
+    """A copy of `value` as a C-ordered array of real numbers."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind not in "biufO":
+            raise TypeError(f"its type is {array.dtype}")
+        return np.array(array, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise TypeError(f"{name} must be an array of real numbers ({error})") from None
+
+
+def as_finite(value: Any, name: str) -> Floats:
+    """Like `as_floats`, refusing NaN, inf and masked entries."""
+    array = as_floats(value, name)
+    if type(value) is not np.ndarray and np.any(getattr(value, "_mask", False)):
+        raise ValueError(f"{name} has masked entries; remove them first")
+    finite = np.isfinite(array)
+    if not finite.all():
+        place = tuple(np.argwhere(~finite)[0])
+        index = f"[{', '.join(map(str, place))}]" if place else ""
+        raise ValueError(f"{name} must be finite, but {name}{index} is {array[place]}")
+    return array
+
+
+def as_count(value: Any, name: str, least: int) -> int:
+    """A whole number that is at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be a whole number, not {value!r}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
+    return int(value)
+
+
+def require_callable(value: Any, name: str) -> None:
+    if not callable(value):
+        raise TypeError(f"{name} must be callable, not {type(value).__name__}")
+
+
+def as_sides(lower: Any, upper: Any, name: str) -> tuple[Floats, Floats]:
+    """Two sides of one shape, () or (k,), with a real number between each pair."""
+    low, high = as_floats(lower, name), as_floats(upper, name)
+    if low.ndim > 1 or high.ndim > 1 or (low.ndim == high.ndim and low.shape != high.shape):
+        raise ValueError(
+            f"{name}: the sides must be numbers or 1-D arrays of one length, "
+            f"not of shapes {low.shape} and {high.shape}"
+        )
+    if low.ndim != high.ndim:
+        low, high = (side.copy() for side in np.broadcast_arrays(low, high))
+    sound = (low <= high) & (low < np.inf) & (high > -np.inf)
+    if not sound.all():
+        at = int(np.argmin(sound))
+        raise ValueError(f"{name}: {_fault(float(low.flat[at]), float(high.flat[at]), at)}")
+    return low, high
+
+
+def _fault(lower: float, upper: float, index: int) -> str:
+    if np.isnan(lower) or np.isnan(upper):
+        return f"a side is NaN or None at index {index}; use -inf or inf for a missing side"
+    if lower > upper:
+        return f"the lower side {lower} is above the upper side {upper} at index {index}"
+    return f"both sides are {lower} at index {index}"

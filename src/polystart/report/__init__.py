@@ -1,0 +1,1 @@
+"""Showing a search and its result to people."""

@@ -1,0 +1,157 @@
+"""Turn a finished search into a Result, with the warnings or the error that it calls for."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from polystart.local.end import Detail
+from polystart.local.status import Status
+from polystart.search.coordinator import Findings
+from polystart.search.ledger import Ledger
+from polystart.search.outcomes import CODES, STATUSES
+from polystart.search.ranking import Group, least_infeasible
+from polystart.search.result import FewerMinimaWarning, Minimum, NoSolutionError, Result
+from polystart.search.table import format_counts, plural
+
+_UNFINISHED = (Status.ITERATION_LIMIT, Status.PLATEAU, Status.DIVERGED)
+_IS_UNFINISHED = np.array([status in _UNFINISHED for status in STATUSES])
+_CLEARLY = 1e-6
+
+
+@dataclass(frozen=True)
+class Presentation:
+    """What a front adds to the findings."""
+
+    result_type: type[Result] = Result
+    names: tuple[str, ...] = ()
+    """Of the variables; used when there is one for each."""
+    absolute_sigma: bool = False
+
+
+def conclude(findings: Findings, seed: int, style: Presentation) -> tuple[Result, list[Warning]]:
+    """The result and the warnings to give with it. Raises NoSolutionError if it has no minimum."""
+    ledger, rows = findings.ledger, findings.ledger.rows
+    tally = np.bincount(rows["status"], minlength=len(STATUSES)).tolist()
+    counts = Counter({s.value: count for s, count in zip(STATUSES, tally, strict=True) if count})
+    minima = [_minimum(ledger, group, style.absolute_sigma) for group in findings.groups]
+    if minima:
+        shown = minima[0].start
+        doubt = _cheaper_unfinished(ledger, shown)
+        message = " ".join(filter(None, (_verdict(minima[0], len(rows)), doubt)))
+    else:
+        shown, doubt = least_infeasible(rows, ledger.job.feasibility_tol) or 0, None
+        message = f"No minimum was found from {plural(len(rows), 'start')}."
+    detail = _detail(ledger, shown)
+    result = style.result_type(
+        x=rows["x"][shown].copy(),
+        cost=float(rows["cost"][shown]),
+        fun=detail.fun,
+        jac=detail.jac,
+        success=bool(minima) and minima[0].status is Status.CONVERGED,
+        message=message,
+        nfev=int(rows["nfev"].sum()),
+        njev=int(rows["njev"].sum()),
+        minima=minima,
+        counts=counts,
+        seed=seed,
+        _rows=rows,
+        _names=style.names,
+    )
+    if not minima:
+        raise NoSolutionError(_post_mortem(result, ledger, shown), result)
+    return result, _warnings(result, findings, doubt)
+
+
+def _minimum(ledger: Ledger, group: Group, absolute_sigma: bool) -> Minimum:
+    row = ledger.rows[group.index]
+    return Minimum(
+        x=row["x"].copy(),
+        cost=float(row["cost"]),
+        status=STATUSES[row["status"]],
+        hits=group.hits,
+        start=group.index,
+        _detail=_detail(ledger, group.index),
+        _linear=ledger.job.problem.linear,
+        _flat=group.flat,
+        _absolute_sigma=absolute_sigma,
+    )
+
+
+def _detail(ledger: Ledger, index: int) -> Detail:
+    """The start's detail; empty arrays if it ended without one."""
+    if index in ledger.details:
+        return ledger.details[index]
+    vector, matrix = np.empty(0), np.empty((0, ledger.job.problem.n))
+    return Detail(vector, matrix, vector, matrix, vector, np.empty(0, dtype=np.intp))
+
+
+def _verdict(best: Minimum, n_starts: int) -> str:
+    share = f"{best.hits} of {plural(n_starts, 'start')}"
+    if best.status is Status.CONVERGED:
+        verdict = f"The best minimum was reached from {share}."
+    else:
+        verdict = f"The best point, reached from {share}, did not converge: {best.status.meaning}."
+    if not best.identifiable:
+        verdict += " It is not identifiable: other values of the variables fit equally well."
+    return verdict
+
+
+def _cheaper_unfinished(ledger: Ledger, best: int) -> str | None:
+    rows = ledger.rows
+    ceiling = rows["cost"][best] * (1 - _CLEARLY) - rows["cost_accuracy"][best]
+    feasible = rows["violation"] <= ledger.job.feasibility_tol
+    cheaper = np.flatnonzero(_IS_UNFINISHED[rows["status"]] & feasible & (rows["cost"] < ceiling))
+    if not len(cheaper):
+        return None
+    index = cheaper[np.argmin(rows["cost"][cheaper])]
+    status = STATUSES[rows["status"][index]]
+    return (
+        f"Start {index} reached a lower cost than the best minimum ({rows['cost'][index]:.6g} "
+        f"against {rows['cost'][best]:.6g}) but ended as {status}: {status.meaning}."
+    )
+
+
+def _warnings(result: Result, findings: Findings, doubt: str | None) -> list[Warning]:
+    ledger = findings.ledger
+    warnings: list[Warning] = [] if doubt is None else [RuntimeWarning(doubt)]
+    if (failure := ledger.first_failure) is not None:
+        warnings.append(
+            RuntimeWarning(
+                f"{result.counts[Status.ERROR]} of {len(ledger.rows)} starts ended in an error "
+                f"({format_counts(result.counts)}). The first was start {failure.index}: "
+                f"{failure.summary}"
+            )
+        )
+    if findings.unrepeatable:
+        warnings.append(
+            RuntimeWarning(
+                f"The model is not deterministic: starts {findings.unrepeatable} ended elsewhere "
+                "when solved again, so their minima lack residuals, Jacobians and multipliers."
+            )
+        )
+    if len(result.minima) < (n_best := ledger.job.wanted.n_best):
+        found = plural(len(result.minima), "distinct minimum", "distinct minima")
+        warnings.append(
+            FewerMinimaWarning(
+                f"n_best is {n_best}, but {len(ledger.rows)} starts found only {found} "
+                f"({format_counts(result.counts)})."
+            )
+        )
+    return warnings
+
+
+def _post_mortem(result: Result, ledger: Ledger, shown: int) -> str:
+    lines = [result.message]
+    lines += [f"  {n} {name}: {Status(name).meaning}" for name, n in result.counts.most_common()]
+    row = ledger.rows[shown]
+    if row["status"] != CODES[Status.ERROR] and row["violation"] > ledger.job.feasibility_tol:
+        lines.append(
+            f"The least infeasible point, .result.x, is infeasible by {row['violation']:.3g}."
+        )
+    if (failure := ledger.first_failure) is not None:
+        lines.append(
+            f"The first error, from start {failure.index} at {ledger.rows['x0'][failure.index]}:"
+        )
+        lines.append(failure.traceback.rstrip())
+    return "\n".join(lines)

@@ -1,0 +1,43 @@
+"""How many starts go into a task."""
+
+import math
+
+_TASK_SECONDS = 0.1
+_SHORTEST_TASK_SECONDS = 0.01
+_GROWTH = 16
+_LONGER_THAN_WARM_UP_SECONDS = 2.0
+
+
+class Pace:
+    """Learns how long a start takes, and sizes batches to match."""
+
+    def __init__(self, batch_size: int | None) -> None:
+        self._fixed_size = batch_size
+        self._seconds = 0.0
+        self._count = 0
+        self._warm = False
+
+    def observe(self, count: int, seconds: float) -> None:
+        # A first start often pays for imports and caches, and would make all the rest look slow.
+        if self._warm or count > 1 or seconds > _LONGER_THAN_WARM_UP_SECONDS:
+            self._count += count
+            self._seconds += seconds
+        self._warm = True
+
+    @property
+    def seconds_per_start(self) -> float | None:
+        return max(self._seconds / self._count, 1e-6) if self._count else None
+
+    def next_size(self, unsent: int, slots: int) -> int:
+        """The size of the next batch, when `unsent` starts remain for `slots` workers."""
+        if self._fixed_size is not None:
+            return min(self._fixed_size, unsent)
+        each = self.seconds_per_start
+        if each is None:
+            return 1
+        # A few quick failures say little about the rest, so sizes grow in steps.
+        size = min(_TASK_SECONDS / each, _GROWTH * self._count, unsent)
+        if slots > 1:
+            # Shrink towards the end, so that all workers finish together.
+            size = min(size, max(math.ceil(unsent / (2 * slots)), _SHORTEST_TASK_SECONDS / each))
+        return max(1, int(size))

@@ -1,0 +1,140 @@
+"""Group the ends of the solves into distinct minima, best first.
+
+Two ends are one minimum when they agree in every variable, and in cost, to the sum of their
+accuracies. That relation is not transitive, so groups are formed greedily in order of cost and
+then start index, which neither batching nor order of arrival can change. Converged ends lead
+groups first, so that a vague stalled end cannot join two sharp minima. Only the groups asked for
+are formed, each by one pass over the ends of similar cost.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polystart.local.status import Status
+from polystart.problem.arrays import Floats, Ints
+from polystart.search.outcomes import CODES, Rows
+
+Mask: TypeAlias = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """Which minima to list."""
+
+    n_best: int
+    all_stalled: bool = False
+    """List minima that no start converged to, even if a converged one is as cheap."""
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """One distinct minimum."""
+
+    index: int
+    """The row of the end that represents it."""
+    hits: int
+    flat: Mask
+    """The variables that move along a valley of equal cost."""
+
+
+def rank(rows: Rows, wanted: Wanted) -> list[Group]:
+    """The best distinct minima among `rows`, which are in start order."""
+    ends = _Ends(rows)
+    groups = []
+    for leader in ends.leaders(ends.converged):
+        groups.append(ends.gather(leader))
+        if len(groups) == wanted.n_best:
+            break
+    if ends.converged.all():
+        return groups
+
+    ceiling = np.inf
+    if groups and not wanted.all_stalled:
+        ceiling = rows["cost"][groups[0].index] - rows["cost_accuracy"][groups[0].index]
+    elif len(groups) == wanted.n_best:
+        ceiling = rows["cost"][groups[-1].index]
+    enough = len(groups) + wanted.n_best
+    for leader in ends.leaders(~ends.converged & (ends.cost < ceiling)):
+        twin = ends.converged_twin(leader)
+        if twin is not None:
+            ends.gather(twin)  # A converged minimum further down the list.
+            continue
+        groups.append(ends.gather(leader))
+        if len(groups) == enough:
+            break
+    groups.sort(key=lambda group: (rows["cost"][group.index], group.index))
+    return groups[: wanted.n_best]
+
+
+def least_infeasible(rows: Rows, tolerance: float) -> int | None:
+    """The row to show when there is no minimum: the cheapest of the least infeasible."""
+    known = np.flatnonzero(~np.isnan(rows["violation"]) | np.isfinite(rows["cost"]))
+    if not len(known):
+        return None
+    violation = np.maximum(rows["violation"][known], tolerance)
+    return int(known[np.lexsort((rows["cost"][known], violation))[0]])
+
+
+class _Ends:
+    """The candidate ends, addressed by their place in order of cost."""
+
+    def __init__(self, rows: Rows) -> None:
+        status, cost = rows["status"], rows["cost"]
+        converged = status == CODES[Status.CONVERGED]
+        index = np.flatnonzero((converged | (status == CODES[Status.STALLED])) & np.isfinite(cost))
+        self._index = index[np.argsort(cost[index], kind="stable")]
+        self._x, self._accuracy = rows["x"], rows["accuracy"]
+        self._free = np.ones(len(index), dtype=np.bool_)
+        self.converged: Mask = converged[self._index]
+        self.cost: Floats = cost[self._index]
+        slack = np.fmax(rows["cost_accuracy"][self._index], 0.0)
+        self._low, self._high = self.cost - slack, self.cost + slack
+        # Monotone envelopes, so that bisection finds every end whose cost range meets another's.
+        self._highest_so_far = np.maximum.accumulate(self._high)
+        self._lowest_to_come = np.minimum.accumulate(self._low[::-1])[::-1].copy()
+
+    def leaders(self, eligible: Mask) -> Iterator[int]:
+        """The eligible ends, cheapest first, that are in no group when their turn comes."""
+        places = np.flatnonzero(eligible)
+        for begin in range(0, len(places), 256):
+            chunk = places[begin : begin + 256]
+            for place in chunk[self._free[chunk]].tolist():
+                if self._free[place]:
+                    yield place
+
+    def gather(self, leader: int) -> Group:
+        """Take the leader and every free end that agrees with it."""
+        accuracy = self._accuracy[self._index[leader]]
+        self._free[leader] = False
+        members = self._matches(leader, accuracy, self._free)
+        self._free[members] = False
+        hits, flat = 1 + len(members), np.isinf(accuracy)
+        # Where a valley meets a bound the leader can look sharp; the other ends know better.
+        seen_flat = np.isinf(self._accuracy[self._index[members[self.converged[members]]]])
+        if seen_flat.any():
+            flat |= 2 * seen_flat.sum(axis=0) > len(seen_flat)
+            others = self._matches(leader, np.where(flat, np.inf, accuracy), self._free)
+            self._free[others] = False
+            hits += len(others)
+        return Group(int(self._index[leader]), hits, flat)
+
+    def converged_twin(self, place: int) -> int | None:
+        """The cheapest converged end that agrees with this one."""
+        twins = self._matches(place, self._accuracy[self._index[place]], self.converged)
+        return int(twins[0]) if len(twins) else None
+
+    def _matches(self, place: int, accuracy: Floats, among: Mask) -> Ints:
+        low, high = self._low[place], self._high[place]
+        begin = int(self._highest_so_far.searchsorted(low))
+        near = slice(begin, int(self._lowest_to_come.searchsorted(high, side="right")))
+        overlap = among[near] & (self._low[near] <= high) & (self._high[near] >= low)
+        places = begin + overlap.nonzero()[0]
+        index = self._index[places]
+        with np.errstate(over="ignore"):
+            distance = np.abs(self._x[index] - self._x[self._index[place]])
+            matches: Ints = places[(distance <= self._accuracy[index] + accuracy).all(axis=1)]
+        return matches

@@ -1,0 +1,56 @@
+"""Where the local solves begin."""
+
+from typing import Protocol
+
+import numpy as np
+
+from polystart.problem.arrays import Floats
+from polystart.search.ledger import Ledger
+from polystart.search.sobol import Sobol
+
+_REACH = 4.0
+_HUGE = float(np.finfo(np.float64).max)
+
+
+class Starts(Protocol):
+    """A source of starts. Start i never depends on timing or on how starts are grouped."""
+
+    def draw(self, first: int, count: int, ledger: Ledger) -> Floats:
+        """Up to `count` starts from index `first`; fewer only while earlier outcomes are due."""
+
+
+class SobolStarts:
+    """The given starts, then points spread uniformly over a box, which may have infinite sides."""
+
+    def __init__(self, given: Floats, lower: Floats, upper: Floats, seed: int) -> None:
+        self._given = given
+        self._lower, self._upper = finite_box(given, lower, upper)
+        self._sobol = Sobol(len(lower), seed)
+
+    def draw(self, first: int, count: int, ledger: Ledger) -> Floats:
+        given = self._given[first : first + count]
+        if len(given) == count:
+            return given
+        unit = self._sobol.points(first + len(given), count - len(given))
+        # Not lower + unit * width: the width can overflow.
+        points = self._lower * (1 - unit) + self._upper * unit
+        return np.concatenate([given, np.minimum(np.maximum(points, self._lower), self._upper)])
+
+
+def finite_box(given: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Replace each infinite side by one that lies four scales beyond the anchors.
+
+    The anchors are the given starts, moved into the box; without any, the finite side, or 0.
+    The scale is their largest size; where that is 0, the size of the finite side, or else 1.
+    """
+    has_lower, has_upper = np.isfinite(lower), np.isfinite(upper)
+    if has_lower.all() and has_upper.all():
+        return lower, upper
+    side = np.where(has_lower, lower, np.where(has_upper, upper, 0.0))
+    anchors = np.clip(given, lower, upper) if len(given) else side[None]
+    scale = np.abs(anchors).max(axis=0)
+    scale = np.where(scale > 0, scale, np.where(side != 0, np.abs(side), 1.0))
+    with np.errstate(over="ignore"):
+        below = np.maximum(anchors.min(axis=0) - _REACH * scale, -_HUGE)
+        above = np.minimum(anchors.max(axis=0) + _REACH * scale, _HUGE)
+    return np.where(has_lower, lower, below), np.where(has_upper, upper, above)

@@ -1,0 +1,82 @@
+"""What a task does: solve each start of a batch."""
+
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+
+from polystart.local.end import Detail
+from polystart.local.options import Options
+from polystart.problem.problem import Problem
+from polystart.search.outcomes import CODES, Batch, Failure, Outcomes, Rows, row_type
+from polystart.search.ranking import Wanted, least_infeasible, rank
+
+_SPARE_BYTES = 2**16
+"""Unneeded details up to this size cost less to carry along than to sort out."""
+_WORKING_BYTES = 2**24
+_DETAIL_OVERHEAD_BYTES = 800
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker needs besides the starts. Calling it runs one task."""
+
+    problem: Problem
+    options: Options
+    wanted: Wanted
+
+    @property
+    def feasibility_tol(self) -> float:
+        return max(self.options.feasibility_tol, self.options.linear_feasibility_tol)
+
+    def __call__(self, batch: Batch) -> Outcomes:
+        from polystart.local.solver import LocalSolver
+
+        solver = LocalSolver(self.problem, self.options)
+        rows = np.empty(len(batch.indices), row_type(self.problem.n))
+        outcomes = Outcomes(batch.indices, rows)
+        details: dict[int, Detail] = {}
+        indices = batch.indices.tolist()
+        for row, (index, x0) in enumerate(zip(indices, batch.points, strict=True)):
+            began = perf_counter()
+            end = solver.solve(x0.copy())
+            rows[row] = (
+                x0,
+                end.x,
+                end.accuracy,
+                end.cost,
+                end.cost_accuracy,
+                end.violation,
+                perf_counter() - began,
+                end.nit,
+                end.nfev,
+                end.njev,
+                CODES[end.status],
+            )
+            if end.error is not None and outcomes.first_failure is None:
+                outcomes.first_failure = Failure.from_error(index, end.error)
+            if (detail := end.detail) is not None:
+                outcomes.lengths.setdefault((len(detail.fun), len(detail.constraint_values)), index)
+                details[row] = detail
+                if self._too_many(details, 2 * self.wanted.n_best, _WORKING_BYTES):
+                    details = self.prune(rows, details)
+        outcomes.details = {indices[row]: kept for row, kept in self.prune(rows, details).items()}
+        return outcomes
+
+    def prune(self, rows: Rows, details: dict[int, Detail]) -> dict[int, Detail]:
+        """Keep the details, keyed by row, that the result is likely to show."""
+        if not self._too_many(details, self.wanted.n_best, _SPARE_BYTES):
+            return details
+        held = sorted(details)
+        ends = rows[held]
+        best = [group.index for group in rank(ends, self.wanted)]
+        keep = best or [least_infeasible(ends, self.feasibility_tol) or 0]
+        return {held[place]: details[held[place]] for place in keep}
+
+    @staticmethod
+    def _too_many(details: dict[int, Detail], needed: int, spare_bytes: int) -> bool:
+        if len(details) <= needed:
+            return False
+        one = next(iter(details.values()))
+        size = one.jac.nbytes + one.constraint_jac.nbytes + _DETAIL_OVERHEAD_BYTES
+        return (len(details) - needed) * size > spare_bytes

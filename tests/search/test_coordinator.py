@@ -1,0 +1,119 @@
+import numpy as np
+import pytest
+
+from polystart import Options, Status
+from polystart.cluster.executor import Done, Lost
+from polystart.problem.build import build_setup, residual_function
+from polystart.search.conclusion import Presentation, conclude
+from polystart.search.coordinator import Coordinator, Plan
+from polystart.search.outcomes import CODES
+from polystart.search.pace import Pace
+from polystart.search.ranking import Wanted
+from polystart.search.starts import SobolStarts
+from polystart.search.work import Job
+
+
+def two_wells(x):
+    return np.concatenate([[x[0] ** 2 - 1], np.full(9000, 1e-3 * (x[0] - 2))])
+
+
+def make_plan():
+    setup = build_setup(residual_function(two_wells, None, ()), bounds=([-2], [2]))
+    starts = SobolStarts(setup.given, setup.start_lower, setup.start_upper, 0)
+    return Plan(Job(setup.problem, Options(), Wanted(2)), starts, n_starts=16, batch_size=4)
+
+
+class Backwards:
+    """Finishes the newest task first. A fatal start takes all that is queued down with it."""
+
+    slots = 2
+
+    def __init__(self, job, fatal=None):
+        self.job, self.fatal, self.queue = job, fatal, []
+
+    @property
+    def room(self):
+        return 3 - len(self.queue)
+
+    def submit(self, task):
+        self.queue.append(task)
+
+    def expect(self, seconds):
+        assert seconds > 0
+
+    def take(self, timeout):
+        if self.fatal in self.queue[-1].indices:
+            lost, self.queue = self.queue, []
+            return [Lost(task, "out of memory") for task in lost]
+        task = self.queue.pop()
+        return [Done(task, self.job(task))]
+
+
+def run(job=None, fatal=None):
+    plan = make_plan()
+    return Coordinator(plan, Backwards(job or plan.job, fatal)).run()
+
+
+def test_only_the_best_details_are_kept():
+    findings = run()
+    assert len(findings.groups) == 2
+    assert set(findings.ledger.details) == {group.index for group in findings.groups}
+
+
+def test_only_the_start_that_kills_its_worker_is_blamed():
+    result, (warning,) = conclude(run(fatal=9), 0, Presentation())
+    assert result.counts == {"converged": 15, "error": 1}
+    assert result.starts["status"][9] == "error"
+    assert "start 9: the worker died: out of memory" in str(warning)
+
+
+@pytest.mark.parametrize("drift", [0, 1e-3])
+def test_a_pruned_detail_is_solved_for_again_uncounted(drift):
+    def forgetful(batch):
+        outcomes = make_plan().job(batch)
+        if len(batch.indices) > 1:
+            outcomes.details.clear()
+        else:
+            outcomes.rows["x"] += drift
+        return outcomes
+
+    result, warnings = conclude(run(forgetful), 0, Presentation())
+    clean, _ = conclude(run(), 0, Presentation())
+    assert (result.nfev, result.counts) == (clean.nfev, clean.counts)
+    np.testing.assert_array_equal(result.fun, [] if drift else clean.fun)
+    assert ["not deterministic" in str(warning) for warning in warnings] == [True] * (drift > 0)
+    assert "rank" in str(result)
+
+
+def with_a_cheap_end(status):
+    def job(batch):
+        outcomes = make_plan().job(batch)
+        if batch.indices[0] == 0:
+            row = outcomes.rows[0]
+            row["status"], row["x"], row["cost"] = CODES[status], 0.5, 1e-5
+        return outcomes
+
+    return conclude(run(job), 0, Presentation())
+
+
+def test_a_cheaper_unfinished_end_is_pointed_out():
+    result, (warning,) = with_a_cheap_end(Status.ITERATION_LIMIT)
+    assert result.success
+    assert "Start 0 reached a lower cost" in str(warning)
+    assert str(warning) in result.message
+
+
+def test_a_stalled_best_point_is_not_a_success():
+    result, _ = with_a_cheap_end(Status.STALLED)
+    assert (result.success, result.cost) == (False, 1e-5)
+    assert Status.STALLED.meaning in result.message
+
+
+def test_batches_last_a_tenth_of_a_second_and_shrink_at_the_end():
+    pace = Pace(None)
+    pace.observe(1, 0.5)
+    assert (pace.seconds_per_start, pace.next_size(10**6, 2)) == (None, 1)
+    pace.observe(1024, 1.0)
+    assert [pace.next_size(unsent, 2) for unsent in (10**6, 200, 20, 3)] == [102, 50, 10, 3]
+    pace.observe(1, 1000.0)
+    assert pace.next_size(10**6, 2) == 1

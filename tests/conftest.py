@@ -1,5 +1,8 @@
 """Fixtures shared by the whole suite."""
 
+import os
+from unittest import mock
+
 import pytest
 
 
@@ -8,13 +11,15 @@ def client():
     """A user's own cluster of two single-threaded processes. It is not the default client."""
     from distributed import Client, LocalCluster
 
-    with LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-    ) as cluster:
+    with mock.patch.dict(os.environ):  # Dask's nannies write thread limits into it.
+        cluster = LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+        )
+    with cluster:
         # `with Client(...)` would make it the current client.
         connected = Client(cluster, set_as_default=False)
         yield connected

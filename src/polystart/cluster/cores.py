@@ -1,5 +1,6 @@
 """How many cores this process may use. Dask knows too, but takes too long to import."""
 
+import contextlib
 import functools
 import math
 import os
@@ -28,8 +29,10 @@ def cgroup_quota(root: str = "/sys/fs/cgroup", membership: str = "/proc/self/cgr
             [_read(version_1 / "cpu.cfs_quota_us"), _read(version_1 / "cpu.cfs_period_us")],
         ):
             # No limit is spelt "max" or "-1".
-            if len(fields) == 2 and all(field.isdecimal() and int(field) for field in fields):
-                quota = min(quota, int(fields[0]) / int(fields[1]))
+            with contextlib.suppress(ValueError, ZeroDivisionError):
+                allowed, period = map(int, fields)
+                if allowed > 0:
+                    quota = min(quota, allowed / period)
     return quota
 
 

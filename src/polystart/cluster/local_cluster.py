@@ -65,7 +65,7 @@ class LocalWorkers:
     @staticmethod
     def surroundings() -> Surroundings:
         try:
-            folder = os.getcwd()
+            folder = str(Path.cwd())
         except FileNotFoundError:
             folder = None
         return Surroundings(folder, [str(entry) for entry in sys.path], os.environ | _ONE_THREAD)
@@ -107,8 +107,7 @@ class LocalWorkers:
             _running.remove(self)
         try:
             if self.client is not None:
-                with contextlib.suppress(Exception):
-                    self.client.close(timeout=_STOP_SECONDS)
+                disconnect(self.client)
         finally:
             if self._supervisor.returncode is None:
                 self._supervisor.terminate()
@@ -124,7 +123,7 @@ class LocalWorkers:
 def acquire(size: int) -> LocalWorkers:
     """Return the warm cluster if it has `size` workers, else a new one. Release it after use."""
     with _lock:
-        for cluster in list(_running):
+        for cluster in _running.copy():
             if cluster._fits(size):
                 break
             if not cluster._users:
@@ -137,13 +136,22 @@ def acquire(size: int) -> LocalWorkers:
 
 
 def is_warm(size: int) -> bool:
-    return any(cluster._fits(size) for cluster in list(_running))
+    return any(cluster._fits(size) for cluster in _running.copy())
 
 
 def stop_all() -> None:
     """Stop every local cluster of this process."""
-    for cluster in list(_running):
+    for cluster in _running.copy():
         cluster._stop()
+
+
+def disconnect(client: Any) -> None:
+    """Close a client of ours, whatever became of its scheduler."""
+    try:
+        client.close(timeout=_STOP_SECONDS)
+    except Exception:
+        # A reconnection that met a dying scheduler fails every close, the finaliser's too.
+        client.status = "closed"
 
 
 def security_from(contact: dict[str, str]) -> Any:
@@ -158,7 +166,7 @@ def security_from(contact: dict[str, str]) -> Any:
 
 
 def _forget_after_fork() -> None:
-    global _lock
+    global _lock  # noqa: PLW0603 - a thread that the child lacks may hold it
     _lock = threading.RLock()
     _running.clear()
 

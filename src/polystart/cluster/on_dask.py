@@ -1,5 +1,6 @@
 """Tasks on a Dask cluster."""
 
+import asyncio
 import contextlib
 import itertools
 import math
@@ -11,7 +12,7 @@ import uuid
 import warnings
 from collections.abc import Callable
 from concurrent.futures import CancelledError
-from typing import Any, Generic
+from typing import Any, Generic, TypeAlias
 
 import cloudpickle
 import dask.config
@@ -19,7 +20,7 @@ from dask.utils import parse_timedelta
 from distributed import KilledWorker
 
 from polystart.cluster.executor import Done, Lost, Task, Value
-from polystart.cluster.local_cluster import LocalWorkers
+from polystart.cluster.local_cluster import LocalWorkers, disconnect
 from polystart.cluster.parcel import make_entry, make_parcel
 from polystart.cluster.remote import Reply
 
@@ -28,6 +29,9 @@ _RECOUNT_SECONDS = 0.5
 _DELIVERY_ATTEMPTS = 3
 _DRAIN_SECONDS = 0.5
 _RECALL_SECONDS = 2.0
+
+_Ending: TypeAlias = tuple[Any, bytes | BaseException]
+"""A future, with its pickled reply or what Dask raised instead."""
 
 
 class DaskExecutor(Generic[Task, Value]):
@@ -43,7 +47,7 @@ class DaskExecutor(Generic[Task, Value]):
         self._entry = make_entry(self._name)
         self._numbers = itertools.count()
         self._pending: dict[Any, Task] = {}
-        self._ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._ended: queue.SimpleQueue[_Ending] = queue.SimpleQueue()
         self._errors: list[BaseException] = []
         self._warned: set[str] = set()
         self._threads, self._counted_at = 0, -math.inf
@@ -88,11 +92,13 @@ class DaskExecutor(Generic[Task, Value]):
     def submit(self, task: Task) -> None:
         future = self._send(cloudpickle.dumps(task))
         self._pending[future] = task
-        future.add_done_callback(self._ended.put)
+        self._client.loop.add_callback(self._fetch, future)
 
     def take(self, timeout: float) -> list[Done[Task, Value] | Lost[Task]]:
         """Return ended tasks. An error waits for the next call if results came with it."""
         outcomes = [] if self._errors else self._collect(self._wait(timeout))
+        if self._pending and not (outcomes or self._errors or self._connected):
+            raise _scheduler_lost()  # A closed client's loop may stop before it tells us.
         if self._errors and not outcomes:
             raise self._errors.pop(0)
         return outcomes
@@ -120,7 +126,7 @@ class DaskExecutor(Generic[Task, Value]):
             if self._local is not None:
                 self._local.release(reusable=idle)
             if self._owns_client:
-                self._client.close()
+                disconnect(self._client)
 
     @property
     def _connected(self) -> bool:
@@ -141,39 +147,37 @@ class DaskExecutor(Generic[Task, Value]):
             raise _scheduler_lost()
         return self._client.submit(self._entry, task, key=(self._name, next(self._numbers)))
 
-    def _wait(self, timeout: float) -> list[Any]:
-        futures = []
+    async def _fetch(self, future: Any) -> None:
+        """Await a reply on the client's own loop, so that `take` never waits on the network."""
+        try:
+            self._ended.put((future, await future))
+        except (Exception, asyncio.CancelledError) as error:
+            self._ended.put((future, error))
+
+    def _wait(self, timeout: float) -> list[_Ending]:
+        endings = []
         if self._pending:
             with contextlib.suppress(queue.Empty):
-                futures.append(self._ended.get(timeout=min(max(timeout, 0), threading.TIMEOUT_MAX)))
-                futures.extend(self._ended.get() for _ in range(self._ended.qsize()))
-        return futures
+                endings.append(self._ended.get(timeout=min(max(timeout, 0), threading.TIMEOUT_MAX)))
+                endings.extend(self._ended.get() for _ in range(self._ended.qsize()))
+        return endings
 
-    def _collect(self, futures: list[Any]) -> list[Done[Task, Value] | Lost[Task]]:
-        finished = [future for future in futures if future.status == "finished"]
-        replies: dict[Any, bytes] = {}
-        if finished:
-            # One round trip for all. If it fails, asking one by one finds the cause.
-            with contextlib.suppress(Exception, CancelledError):
-                replies = dict(zip(finished, self._client.gather(finished), strict=True))
+    def _collect(self, endings: list[_Ending]) -> list[Done[Task, Value] | Lost[Task]]:
         outcomes: list[Done[Task, Value] | Lost[Task]] = []
-        for future in futures:
+        for future, answer in endings:
             task = self._pending.pop(future)
-            try:
-                reply: Reply = pickle.loads(replies.get(future) or future.result())
-            except KilledWorker as error:
-                outcomes.append(Lost(task, f"its worker died ({error.last_worker.address})"))
-            except (CancelledError, OSError):
-                self._errors.append(_scheduler_lost())
-            except Exception as error:
-                self._errors.append(error)
-            else:
-                if reply.error is not None:
-                    self._errors.append(reply.error)
-                else:
-                    self._learn_from(reply)
-                    outcomes.append(Done(task, reply.value))
             future.release()
+            if isinstance(answer, KilledWorker):
+                outcomes.append(Lost(task, f"its worker died ({answer.last_worker.address})"))
+            elif isinstance(answer, CancelledError | asyncio.CancelledError | OSError):
+                self._errors.append(_scheduler_lost())
+            elif isinstance(answer, BaseException):
+                self._errors.append(answer)
+            elif (reply := pickle.loads(answer)).error is not None:
+                self._errors.append(reply.error)
+            else:
+                self._learn_from(reply)
+                outcomes.append(Done(task, reply.value))
         return outcomes
 
     def _learn_from(self, reply: Reply) -> None:

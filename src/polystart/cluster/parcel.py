@@ -42,6 +42,6 @@ def make_entry(parcel_name: str) -> Callable[[bytes | None], bytes]:
                 f"worker {worker.address} {found}, but this process has polystart {wanted}. "
                 "Install the same version on every worker."
             )
-        return remote.run(worker.plugins[parcel_name], task)
+        return remote.run(worker.plugins.get(parcel_name), task)
 
     return run_task

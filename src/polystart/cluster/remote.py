@@ -2,7 +2,6 @@
 
 import functools
 import importlib
-import importlib.metadata
 import os
 import pickle
 import sys
@@ -45,14 +44,9 @@ class Reply(NamedTuple):
 @functools.cache
 def versions() -> dict[str, str]:
     """Return the versions that decide a result, and that Dask does not all check."""
-    try:
-        polystart = importlib.metadata.version("polystart")
-    except importlib.metadata.PackageNotFoundError:
-        polystart = "unknown"
-    fallback = {"polystart": polystart, "numpy": "unknown", "scipy": "unknown"}
     return {
-        name: getattr(importlib.import_module(name), "__version__", version)
-        for name, version in fallback.items()
+        name: getattr(importlib.import_module(name), "__version__", "unknown")
+        for name in ("polystart", "numpy", "scipy")
     }
 
 
@@ -72,6 +66,8 @@ def run(parcel: Any, task: bytes | None) -> bytes:
 
 
 def _load(parcel: Any) -> Any:
+    if parcel is None:
+        raise RuntimeError("this worker does not hold the model: its plugin was removed")
     # A model may reuse one output buffer, so threads must not share a copy.
     thread = threading.get_ident()
     if thread not in parcel.copies:

@@ -93,31 +93,34 @@ def _user_module_names(loaded: tuple[str, ...]) -> list[str]:
         contents = object.__getattribute__(module, "__dict__")
         if contents.get("__name__") != name:
             continue
-        location = contents.get("__file__") or _namespace_folder(contents)
-        if isinstance(location, str) and not _is_installed(os.path.dirname(location), package):
+        location = contents.get("__file__") or _namespace_location(contents)
+        if isinstance(location, str) and not _is_installed(location, package):
             names.append(name)
             if location.endswith(tuple(importlib.machinery.EXTENSION_SUFFIXES)):
                 compiled.add(package)
     return [name for name in names if name.partition(".")[0] not in compiled]
 
 
-def _namespace_folder(contents: dict[str, Any]) -> str | None:
+def _namespace_location(contents: dict[str, Any]) -> str | None:
     try:
-        return os.path.join(next(iter(contents["__path__"])), "")
+        return str(Path(next(iter(contents["__path__"])), "__init__.py"))
     except (KeyError, TypeError, StopIteration, AttributeError):
         return None
 
 
 @functools.cache
-def _is_installed(folder: str, package: str) -> bool:
-    path = Path(folder)
-    if {"site-packages", "dist-packages"} & set(path.parts):
+def _is_installed(file: str, package: str) -> bool:
+    if "site-packages" in file or "dist-packages" in file or file.startswith(_library_folders()):
         return True
-    if any(path.is_relative_to(sysconfig.get_path(kind)) for kind in ("stdlib", "platstdlib")):
-        return True
+    path = Path(file).parent
     # `pip install --target` can put a package anywhere, but leaves its record beside it.
     roots = [path, *(parent.parent for parent in (path, *path.parents) if parent.name == package)]
     return any(package in _recorded_packages(root) for root in roots)
+
+
+@functools.cache
+def _library_folders() -> tuple[str, ...]:
+    return tuple(sysconfig.get_path(kind) + os.sep for kind in ("stdlib", "platstdlib"))
 
 
 @functools.cache

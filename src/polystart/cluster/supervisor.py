@@ -30,7 +30,7 @@ from polystart.cluster.local_cluster import CONTACT_FILE, security_from
 
 _POLL_SECONDS = 0.2
 _MAX_FAILED_STARTS = 5
-_SETTINGS = {
+_SETTINGS: dict[str, object] = {
     # A model may hold the GIL for hours, and a dead worker shows by its closed connection.
     "distributed.scheduler.worker-ttl": None,
     "distributed.scheduler.idle-timeout": None,
@@ -68,11 +68,11 @@ def main(folder: str, size: int, caller_id: int) -> None:
 
 
 def _supervise(folder: Path, size: int, caller: psutil.Process) -> None:
-    made = distributed.Security.temporary()  # type: ignore[no-untyped-call]
+    made = distributed.Security.temporary()
     contact = {"certificate": made.tls_client_cert, "key": made.tls_client_key}
     receiver, sender = _context.Pipe(duplex=False)
     gc.freeze()  # Collections in the children would copy every inherited page.
-    scheduler = _spawn(_run_scheduler, contact, sender)
+    scheduler = _spawn(_run_scheduler, contact, str(folder), sender)
     sender.close()
     importlib.import_module("scipy.linalg")  # Once, instead of in every worker.
     contact["address"] = receiver.recv()
@@ -121,7 +121,8 @@ def _end_with_supervisor() -> None:
     os._exit(1)
 
 
-async def _run_scheduler(contact: dict[str, str], sender: Any) -> None:
+async def _run_scheduler(contact: dict[str, str], folder: str, sender: Any) -> None:
+    dask.config.set(temporary_directory=folder)
     make_scheduler: Any = distributed.Scheduler
     security = security_from(contact)
     async with make_scheduler(port=0, security=security, dashboard=False, **_LOOPBACK) as scheduler:

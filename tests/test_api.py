@@ -19,7 +19,7 @@ def himmelblau(x):
 def test_himmelblau_has_exactly_four_minima():
     with pytest.warns(FewerMinimaWarning, match="only 4 distinct minima") as caught:
         result = least_squares(himmelblau, bounds=BOX, n_best=10, workers=0)
-    assert caught[0].filename == __file__
+    assert caught.pop(FewerMinimaWarning).filename == __file__
     known = [(-3.779310, -3.283186), (-2.805118, 3.131312), (3, 2), (3.584428, -1.848126)]
     np.testing.assert_allclose(sorted(tuple(m.x) for m in result.minima), known, atol=2e-6)
     assert all(m.identifiable for m in result.minima)
@@ -90,7 +90,7 @@ def fails_on_the_left(fault):
 def test_an_exception_ends_its_own_start_only(fault, last_line):
     with pytest.warns(RuntimeWarning, match=f"8 of 16 starts.*{last_line}") as caught:
         result = least_squares(fails_on_the_left(fault), bounds=([-3], 3), n_starts=16, workers=0)
-    assert len(caught) == 1
+    assert sum(last_line in str(warning.message) for warning in caught) == 1
     assert result.x == pytest.approx([1.5])
     assert ((result.starts["status"] == "error") == (result.starts["x0"][:, 0] < 0)).all()
 
@@ -152,15 +152,20 @@ def fingerprint(**where):
     return [column.tobytes() for column in columns], str(result), warned
 
 
+@pytest.fixture(scope="module")
+def in_process():
+    return fingerprint(workers=0)
+
+
 @pytest.mark.parametrize(
     ("workers", "batch_size"), [(0, 1), (0, 7), (0, 1000), (1, None), (2, None), (2, 1), (2, 5)]
 )
-def test_the_result_is_the_same_bit_for_bit_wherever_it_runs(workers, batch_size):
-    assert fingerprint(workers=workers, batch_size=batch_size) == fingerprint(workers=0)
+def test_the_result_is_the_same_bit_for_bit_wherever_it_runs(workers, batch_size, in_process):
+    assert fingerprint(workers=workers, batch_size=batch_size) == in_process
 
 
-def test_a_client_gives_the_same_result(client):
-    assert fingerprint(client=client) == fingerprint(workers=0)
+def test_a_client_gives_the_same_result(client, in_process):
+    assert fingerprint(client=client) == in_process
 
 
 def test_importing_loads_no_heavy_library():

@@ -14,7 +14,13 @@ from polystart.search.work import Job
 
 
 def two_wells(x):
-    return np.concatenate([[x[0] ** 2 - 1], np.full(9000, 1e-3 * (x[0] - 2))])
+    return [x[0] ** 2 - 1, 0.1 * (x[0] - 2)]
+
+
+@pytest.fixture(autouse=True)
+def _prune_even_small_details(monkeypatch):
+    monkeypatch.setattr("polystart.search.work._SPARE_BYTES", 0)
+    monkeypatch.setattr("polystart.search.work._WORKING_BYTES", 0)
 
 
 def make_plan():

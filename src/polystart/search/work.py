@@ -30,7 +30,7 @@ class Job:
         return max(self.options.feasibility_tol, self.options.linear_feasibility_tol)
 
     def __call__(self, batch: Batch) -> Outcomes:
-        from polystart.local.solver import LocalSolver
+        from polystart.local.solver import LocalSolver  # Lazy: it may load SciPy.
 
         solver = LocalSolver(self.problem, self.options)
         rows = np.empty(len(batch.indices), row_type(self.problem.n))

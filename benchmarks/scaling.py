@@ -26,7 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> list[Target]:
     pilot = _search(_PILOT_STEPS, arguments.starts, workers=0)
     # The margin keeps the quickest solve above the limit when timings wander.
-    steps = math.ceil(1.25 * _PILOT_STEPS * _SHORTEST_SOLVE / pilot.starts["seconds"].min())
+    steps = math.ceil(1.5 * _PILOT_STEPS * _SHORTEST_SOLVE / pilot.starts["seconds"].min())
     rows, speedups, shortest = [], [], math.inf
     for _ in range(arguments.repeats):
         (one, alone), (two, shared) = (_timed(steps, arguments.starts, n) for n in (1, 2))

@@ -26,12 +26,14 @@ DIRECTIVES = {
     "cpow": True,
 }
 # No fused or reordered arithmetic, so that every machine and the interpreter round alike.
-FLAGS = ["/O2", "/fp:strict"] if os.name == "nt" else ["-O3", "-g0", "-ffp-contract=off"]
+FLAGS = ["/O2", "/fp:strict"] if os.name == "nt" else ["-O2", "-g0", "-ffp-contract=off", "-ftree-vectorize"]
+SHARED = "polystart.local._cython"
+"""Cython's own support code, compiled once and not into every kernel."""
 
 
 def kernels() -> list[Extension]:
     modules = [path.with_suffix(".py") for path in sorted(SOURCE.glob("polystart/**/*.pxd"))]
-    return [
+    return [Extension(SHARED, [], extra_compile_args=FLAGS)] + [
         Extension(
             ".".join(module.relative_to(SOURCE).with_suffix("").parts),
             [module.as_posix()],
@@ -80,6 +82,7 @@ class BuildAllOrNothing(build_ext):
             compiler_directives=DIRECTIVES,
             nthreads=int(self.parallel),
             force=bool(self.force),
+            shared_utility_qualified_name=SHARED,
         )
         sources = {extension.name: extension.sources for extension in translated}
         for extension in self.extensions:

@@ -1,8 +1,10 @@
 """Tolerances and limits of the local solver."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
+from typing import Any
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +50,7 @@ class Options:
 
 _FRACTION = (Real, "a number above 0 and below 1", lambda value: 0 < value < 1)
 _POSITIVE = (Real, "a finite number above 0", lambda value: 0 < value < math.inf)
-_RULES = {
+_RULES: dict[str, tuple[type, str, Callable[[Any], bool]]] = {
     "optimality_tol": _FRACTION,
     "feasibility_tol": _FRACTION,
     "linear_feasibility_tol": _FRACTION,

@@ -1,0 +1,163 @@
+"""Secant estimates of the curvature that Gauss-Newton leaves out.
+
+The Lagrangian's Hessian is JᵀJ + Σ rᵢ∇²rᵢ - Σ λᵢ∇²cᵢ. A step s shows the action of the two sums
+as (J₊ - J)ᵀr₊ and (C₊ - C)ᵀλ.
+
+The residual term is one matrix, sized and updated as by Dennis, Gay and Welsch, and used only while
+it predicts the cost better than Gauss-Newton. Multipliers change too fast for that, so the
+constraint term is rebuilt for the present λ from the last few C₊ - C, by rank-one updates.
+"""
+
+import math
+
+import numpy as np
+
+from polystart.local import dense
+from polystart.local.evaluator import Point
+from polystart.local.linearisation import Linearisation
+from polystart.problem.arrays import Floats
+
+SLOW = 0.2
+"""While a step removes more than this share of the cost, Gauss-Newton needs no help."""
+
+
+class Curvature:
+    """The secant terms, and their sum in scaled variables. Only upper triangles are stored."""
+
+    def __init__(self, model: Linearisation) -> None:
+        n, n_nonlinear = model.n, model.n_nonlinear
+        self.model = model
+        self.matrix = np.zeros((n, n))
+        self.in_use = False
+        self.residual_term = np.zeros((n, n))
+        self.residual_term_helps = False
+        self.memory = min(n + 1, max(4, 100_000 // (n * n_nonlinear + 1)))
+        self.stored = 0
+        self.steps = np.zeros((self.memory, n))
+        self.changes = np.zeros((self.memory, n, n_nonlinear))
+        self.weights = np.zeros(n_nonlinear)
+        self.step = np.zeros(n)
+        self.secant = np.zeros(n)
+        self.gradient_change = np.zeros(n)
+        self.work = np.zeros(n)
+
+    def reset(self) -> None:
+        self.forget_residual_term()
+        self.stored = 0
+        self.in_use = False
+        dense.fill(self.weights, 0.0)
+
+    def forget_residual_term(self) -> None:
+        dense.clear(self.residual_term)
+        self.residual_term_helps = False
+
+    def leave(self, old: Point, new: Point) -> None:
+        """Record what is needed of the old Jacobians, before they are overwritten."""
+        model = self.model
+        n, slot = model.n, self.stored % self.memory
+        for j in range(n):
+            self.step[j] = self.steps[slot, j] = new.x[j] - old.x[j]
+            self.work[j] = self.step[j] * model.scale[j]
+            for i in range(model.n_nonlinear):
+                self.changes[slot, j, i] = model.evaluator.constraints.columns[j, i]
+        gauss_newton = dense.dot(model.gradient, self.work, n)
+        for i in range(n):
+            along = 0.0
+            for j in range(i, n):
+                along += model.factor[i, j] * self.work[j]
+            gauss_newton += 0.5 * along * along
+        dense.multiply_symmetric(self.residual_term, self.step, self.work)
+        error = new.cost - old.cost - gauss_newton
+        if abs(error) > 10.0 * model.noise * model.residual_norm:
+            remaining = error - 0.5 * dense.dot(self.step, self.work, n)
+            self.residual_term_helps = abs(remaining) < 0.5 * abs(error) and (
+                abs(old.cost - new.cost) < SLOW * old.cost
+            )
+        dense.multiply(model.evaluator.residuals.columns, new.r, self.secant)
+        for j in range(n):
+            self.gradient_change[j] = model.gradient[j] * model.scale[j]
+
+    def arrive(self, multipliers: Floats) -> None:
+        """Learn from the step, now that the model is linearised at its end."""
+        model = self.model
+        slot = self.stored % self.memory
+        for j in range(model.n):
+            gradient = model.gradient[j] * model.scale[j]
+            self.secant[j] = gradient - self.secant[j]
+            self.gradient_change[j] = gradient - self.gradient_change[j]
+            for i in range(model.n_nonlinear):
+                now = model.evaluator.constraints.columns[j, i]
+                self.changes[slot, j, i] = now - self.changes[slot, j, i]
+        self.stored += 1
+        for i in range(model.n_nonlinear):
+            self.weights[i] = -multipliers[model.first_nonlinear + i]
+        self.update_residual_term()
+
+    def update_residual_term(self) -> None:
+        n, term, step, change = self.model.n, self.residual_term, self.step, self.gradient_change
+        dense.multiply_symmetric(term, step, self.work)
+        held = abs(dense.dot(step, self.work, n))
+        seen = abs(dense.dot(step, self.secant, n))
+        sizing = seen / held if held > seen else 1.0
+        along = dense.dot(step, change, n)
+        if not along > 0.0:
+            for j in range(n):
+                change[j] = step[j] * self.model.scale[j] * self.model.scale[j]
+            along = dense.dot(step, change, n)
+            if not along > 0.0:
+                return
+        for j in range(n):
+            self.work[j] = self.secant[j] - sizing * self.work[j]
+            change[j] /= along
+        dense.add_scaled(self.work, -0.5 * dense.dot(self.work, step, n), change, n)
+        for i in range(n):
+            for j in range(i, n):
+                term[i, j] = (
+                    sizing * term[i, j] + self.work[i] * change[j] + change[i] * self.work[j]
+                )
+
+    def assemble(self) -> None:
+        """Set `matrix` for the present scales."""
+        model = self.model
+        constrained = self.stored > 0 and dense.norm(self.weights, model.n_nonlinear) > 0.0
+        self.in_use = constrained or self.residual_term_helps
+        if not self.in_use:
+            return
+        dense.clear(self.matrix)
+        if constrained:
+            for age in range(max(0, self.stored - self.memory), self.stored):
+                self.apply_pair(age % self.memory)
+        total = 0.0
+        for i in range(model.n):
+            for j in range(i, model.n):
+                if self.residual_term_helps:
+                    self.matrix[i, j] += self.residual_term[i, j] / model.scale[i] / model.scale[j]
+                total += abs(self.matrix[i, j])
+        self.in_use = total > 0.0 and math.isfinite(total)
+
+    def apply_pair(self, slot: int) -> None:
+        n, scale = self.model.n, self.model.scale
+        dense.multiply(self.changes[slot], self.weights, self.secant)
+        for j in range(n):
+            self.step[j] = self.steps[slot, j] * scale[j]
+        dense.multiply_symmetric(self.matrix, self.step, self.work)
+        for j in range(n):
+            self.work[j] = self.secant[j] / scale[j] - self.work[j]
+        along, length = dense.dot(self.work, self.step, n), dense.norm(self.step, n)
+        if abs(along) > 0.05 * length * dense.norm(self.work, n):
+            dense.add_outer(self.matrix, 1.0 / along, self.work)
+        elif length > 0.0:
+            # Rank one would be huge here; Powell's symmetric update is the least change.
+            squared = length * length
+            dense.add_scaled(self.work, -0.5 * along / squared, self.step, n)
+            for i in range(n):
+                for j in range(i, n):
+                    pair = self.work[i] * self.step[j] + self.step[i] * self.work[j]
+                    self.matrix[i, j] += pair / squared
+
+    def along(self, step: Floats) -> float:
+        """Return uᵀSu."""
+        if not self.in_use:
+            return 0.0
+        dense.multiply_symmetric(self.matrix, step, self.work)
+        return dense.dot(step, self.work, self.model.n)

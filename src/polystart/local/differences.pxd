@@ -1,0 +1,24 @@
+cimport cython
+from libc cimport math
+from polystart.local cimport dense
+from polystart.local.sampler cimport Sampler
+
+cdef double WIDEST
+cdef Py_ssize_t ATTEMPTS
+
+cdef class Differences:
+    cdef Sampler sampler
+    cdef double[::1] lower, upper, size, origin, point, slope, narrowing, near, estimate
+    cdef double precision, given_forward, given_central, magnitude, bend
+    cdef readonly bint central, used
+
+    cdef void reset(self, double[::1] origin) noexcept
+    cdef bint differentiate(self, double[::1] x, double[::1] values)
+    cdef bint complete_column(self, Py_ssize_t j, double[::1] values)
+    cdef bint estimate_column(self, Py_ssize_t j, double[::1] values)
+    cdef double choose_step(self, Py_ssize_t j) noexcept
+    cdef bint difference(self, Py_ssize_t j, double step, double[::1] values)
+    @cython.locals(usable=bint)
+    cdef double sample_at(self, Py_ssize_t j, double offset)
+    cdef bint secant(self, Py_ssize_t j, double offset, double[::1] values)
+    cdef bint parabola(self, Py_ssize_t j, double first, double second, double[::1] values)

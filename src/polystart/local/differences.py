@@ -1,0 +1,172 @@
+"""Finite differences for the Jacobian entries that the user does not give.
+
+The step for a variable is a fixed share of its size. It grows when the change it causes would be
+lost in rounding, as for a variable near zero, and a central step shrinks when the function bends
+within it, as for a narrow peak far from the origin. Every point lies within the bounds.
+"""
+
+import math
+
+import numpy as np
+
+from polystart.local import dense
+from polystart.local.options import Options
+from polystart.local.sampler import Sampler
+from polystart.problem.arrays import Floats
+from polystart.problem.problem import Problem
+
+WIDEST = 1e-3
+"""The longest step, as a share of the variable's size."""
+ATTEMPTS = 7
+
+
+class Differences:
+    """Completes a sampler's Jacobian, and remembers what step suited each variable."""
+
+    def __init__(self, sampler: Sampler, problem: Problem, options: Options, size: Floats) -> None:
+        n = problem.n
+        self.sampler = sampler
+        self.lower = np.array(problem.lower)
+        self.upper = np.array(problem.upper)
+        self.size = size
+        self.precision = options.function_precision
+        self.given_forward = options.diff_step or 0.0
+        self.given_central = options.central_diff_step or 0.0
+        self.origin = np.zeros(n)
+        self.point = np.zeros(n)
+        self.slope = np.zeros(n)
+        self.narrowing = np.ones(n)
+        self.near = np.zeros(0)
+        self.estimate = np.zeros(0)
+        self.central = False
+        self.used = False
+        self.magnitude = 0.0
+        self.bend = 0.0
+
+    def reset(self, origin: Floats) -> None:
+        dense.copy(self.origin, origin, self.sampler.n)
+        dense.fill(self.slope, -1.0)
+        dense.fill(self.narrowing, 1.0)
+        self.central = False
+        self.used = False
+
+    def differentiate(self, x: Floats, values: Floats) -> bool:
+        """Fill the Jacobian at x, where the function has these values. False if not finite."""
+        sampler = self.sampler
+        if sampler.sample_jacobian(x):
+            return True
+        self.used = True
+        if self.near.shape[0] != sampler.size:
+            self.near = np.zeros(sampler.size)
+            self.estimate = np.zeros(sampler.size)
+        squares = 0.0
+        for j in range(sampler.n):
+            self.point[j] = x[j]
+            known = self.slope[j] if self.slope[j] >= 0.0 else sampler.column_norms[j]
+            if math.isfinite(known):
+                squares += (known * x[j]) * (known * x[j])
+        self.magnitude = dense.norm(values, sampler.size) + math.sqrt(squares)
+        for j in range(sampler.n):
+            if not math.isfinite(sampler.column_norms[j]) and not self.complete_column(j, values):
+                return False
+        return True
+
+    def complete_column(self, j: int, values: Floats) -> bool:
+        sampler = self.sampler
+        if self.lower[j] == self.upper[j]:
+            dense.fill(self.estimate, 0.0)
+        elif not self.estimate_column(j, values):
+            return False
+        for i in range(sampler.size):
+            if not math.isfinite(sampler.columns[j, i]):
+                sampler.columns[j, i] = self.estimate[i]
+        return sampler.measure_column(j)
+
+    def estimate_column(self, j: int, values: Floats) -> bool:
+        given = self.given_central if self.central else self.given_forward
+        if given > 0.0:
+            return self.difference(j, given * (1.0 + abs(self.origin[j])), values)
+        step = self.choose_step(j)
+        found = False
+        for _ in range(ATTEMPTS):
+            if not self.difference(j, step, values):
+                if found:
+                    break
+                step *= 1e-2
+                continue
+            found = True
+            self.slope[j] = dense.norm(self.estimate, self.sampler.size)
+            if self.bend > 1e-3 and self.narrowing[j] > 1e-6:
+                self.narrowing[j] *= max(1e-4 / self.bend, 1e-2)
+            better = min(self.choose_step(j), 1e4 * step)
+            if 0.11 * step < better < 30.0 * step:
+                break
+            step = better
+        return found
+
+    def choose_step(self, j: int) -> float:
+        share = self.precision ** (1.0 / 3.0) if self.central else math.sqrt(self.precision)
+        position, size, slope = abs(self.point[j]), self.size[j], self.slope[j]
+        if slope < 0.0:
+            return share * (position if position > 0.0 else size)
+        # The distance over which the variable would change the function by its whole magnitude.
+        reach = self.magnitude / slope if slope > 0.0 else 1e300
+        step: float = self.narrowing[j] * max(
+            share * position, min(0.03 * share * reach, WIDEST * size)
+        )
+        # A tiny start says nothing of the variable's scale, so look as far as unit scale for a
+        # change that stands clear of rounding.
+        clear = min(1e6 * self.precision, 0.03 * share) * self.narrowing[j] * reach
+        step = max(step, min(clear, max(WIDEST * size, WIDEST if position > 0.0 else 1.0)))
+        return step if step > 0.0 else share * size
+
+    def difference(self, j: int, step: float, values: Floats) -> bool:
+        """Set `estimate` from a step of about this length, on whichever side has room."""
+        above, below = self.upper[j] - self.point[j], self.point[j] - self.lower[j]
+        self.bend = 0.0
+        if self.central:
+            if min(above, below) >= step and self.parabola(j, step, -step, values):
+                return True
+            offset = min(step, 0.5 * above) if above >= below else -min(step, 0.5 * below)
+            if self.parabola(j, offset, 2.0 * offset, values):
+                return True
+        if above >= min(step, below):
+            return self.secant(j, step, values) or self.secant(j, -step, values)
+        return self.secant(j, -step, values) or self.secant(j, step, values)
+
+    def sample_at(self, j: int, offset: float) -> float:
+        """Sample with variable j moved; return the exact move, or 0 if it is of no use."""
+        centre = self.point[j]
+        self.point[j] = min(max(centre + offset, self.lower[j]), self.upper[j])
+        moved = self.point[j] - centre
+        usable = moved != 0.0 and math.isfinite(self.sampler.sample(self.point))
+        self.point[j] = centre
+        return moved if usable else 0.0
+
+    def secant(self, j: int, offset: float, values: Floats) -> bool:
+        moved = self.sample_at(j, offset)
+        if moved == 0.0:
+            return False
+        for i in range(self.sampler.size):
+            self.estimate[i] = (self.sampler.values[i] - values[i]) / moved
+        return True
+
+    def parabola(self, j: int, first: float, second: float, values: Floats) -> bool:
+        sampler = self.sampler
+        first = self.sample_at(j, first)
+        if first == 0.0:
+            return False
+        dense.copy(self.near, sampler.values, sampler.size)
+        second = self.sample_at(j, second)
+        if second == 0.0 or second - first == 0.0:
+            return False
+        disagreement = 0.0
+        for i in range(sampler.size):
+            one = (self.near[i] - values[i]) / first
+            other = (sampler.values[i] - values[i]) / second
+            self.estimate[i] = (one * second - other * first) / (second - first)
+            disagreement += (one - other) * (one - other)
+        disagreement = math.sqrt(disagreement)
+        if disagreement * abs(first) > 1e5 * self.precision * self.magnitude:
+            self.bend = disagreement / (disagreement + dense.norm(self.estimate, sampler.size))
+        return True

@@ -1,0 +1,15 @@
+from libc cimport math
+from polystart.local cimport dense
+from polystart.local.linearisation cimport Linearisation
+from polystart.local.qp cimport ActiveSetQP
+
+cdef double LEAST_DAMPING
+
+cdef class ElasticStep:
+    cdef Linearisation model
+    cdef ActiveSetQP qp
+    cdef double length
+    cdef bint limited
+
+    cdef bint relax(self, ActiveSetQP main, double radius)
+    cdef void load(self, ActiveSetQP main) noexcept

@@ -1,0 +1,72 @@
+"""The elastic step: how far the linearised constraints can be met within a radius.
+
+    minimise ½‖s‖² + ½μ‖u‖²  subject to the bounds, the linear rows, and lower ≤ C u + s ≤ upper
+
+with μ raised until ‖u‖ fits. This always has a solution. The main QP then asks only for what this
+step achieves (Byrd and Omojokun), so it is consistent too.
+"""
+
+import math
+
+from polystart.local import dense
+from polystart.local.linearisation import Linearisation
+from polystart.local.qp import ActiveSetQP
+
+LEAST_DAMPING = 1e-12
+
+
+class ElasticStep:
+    """A QP in the step and one slack for each nonlinear row."""
+
+    def __init__(self, model: Linearisation, limit: int) -> None:
+        self.model = model
+        self.qp = ActiveSetQP(model.n + model.n_nonlinear, model.total - model.n, limit)
+        self.length = 0.0
+        self.limited = False
+        n = self.model.n
+        for i in range(self.model.n_nonlinear):
+            self.qp.normals[self.model.first_nonlinear - n + i, n + i] = 1.0
+            self.qp.factor[n + i, n + i] = 1.0
+
+    def relax(self, main: ActiveSetQP, radius: float) -> bool:
+        """Move the main QP's nonlinear rows to where a step within the radius can reach them."""
+        model, qp = self.model, self.qp
+        self.load(main)
+        damping = LEAST_DAMPING
+        self.limited = False
+        for _ in range(12):
+            for j in range(model.n):
+                qp.factor[j, j] = math.sqrt(damping)
+            if not qp.solve():
+                return False
+            self.length = dense.norm(qp.step, model.n)
+            if self.length <= 1.1 * radius:
+                break
+            self.limited = True
+            for i in range(model.n_nonlinear):
+                qp.step[model.n + i] = 0.0
+            sensitivity = qp.damping_sensitivity()
+            if not sensitivity > 0.0:
+                break
+            damping += (self.length / radius - 1.0) * self.length * self.length / sensitivity
+        for row in range(model.first_nonlinear, model.total):
+            reached = dense.dot(main.normals[row - model.n], qp.step, model.n)
+            if main.lower[row] == main.upper[row]:
+                main.lower[row] = main.upper[row] = reached
+            else:
+                main.lower[row] = min(main.lower[row], reached)
+                main.upper[row] = max(main.upper[row], reached)
+            main.allowance[row] = max(main.allowance[row], 1e-8 * self.length)
+        return True
+
+    def load(self, main: ActiveSetQP) -> None:
+        model, qp = self.model, self.qp
+        for row in range(model.total):
+            own = row if row < model.n else row + model.n_nonlinear
+            qp.lower[own] = main.lower[row]
+            qp.upper[own] = main.upper[row]
+            qp.rounding[own] = main.rounding[row]
+            qp.allowance[own] = main.allowance[row]
+            qp.side[own] = 0
+            if row >= model.n:
+                dense.copy(qp.normals[row - model.n], main.normals[row - model.n], model.n)

@@ -1,0 +1,79 @@
+"""The residuals and nonlinear constraints of a problem, evaluated together."""
+
+import math
+
+import numpy as np
+
+from polystart.local import dense
+from polystart.local.differences import Differences
+from polystart.local.options import Options
+from polystart.local.sampler import Sampler
+from polystart.problem.arrays import Floats
+from polystart.problem.problem import Function, Problem
+
+
+class Point:
+    """x with its residuals r, constraint values c and cost."""
+
+    def __init__(self, n: int, m: int, n_nonlinear: int) -> None:
+        self.x = self.x_array = np.zeros(n)
+        self.r = self.r_array = np.zeros(m)
+        self.c = self.c_array = np.zeros(n_nonlinear)
+        self.cost = 0.0
+
+
+class Evaluator:
+    """Values and Jacobians. Constraints are always called before residuals."""
+
+    def __init__(self, problem: Problem, constraints: Function | None, options: Options) -> None:
+        self.n = problem.n
+        # Each variable's size at the start, and the larger of that and its present size.
+        self.typical = np.ones(problem.n)
+        self.size = np.ones(problem.n)
+        self.residuals = Sampler(problem.residuals, problem.n)
+        self.constraints = Sampler(constraints, problem.n)
+        self.residual_differences = Differences(self.residuals, problem, options, self.size)
+        self.constraint_differences = Differences(self.constraints, problem, options, self.size)
+        self.cost = 0.0
+
+    def reset(self, origin: Floats) -> None:
+        self.residuals.reset()
+        self.constraints.reset()
+        self.residual_differences.reset(origin)
+        self.constraint_differences.reset(origin)
+
+    def sample(self, x: Floats) -> bool:
+        """Evaluate at x. False if a value is not finite."""
+        finite = math.isfinite(self.constraints.sample(x))
+        self.cost = 0.5 * self.residuals.sample(x)
+        return finite and math.isfinite(self.cost)
+
+    def store(self, point: Point) -> None:
+        """Copy the values last sampled."""
+        dense.copy(point.r, self.residuals.values, self.residuals.size)
+        dense.copy(point.c, self.constraints.values, self.constraints.size)
+        point.cost = self.cost
+
+    def evaluate(self, point: Point) -> bool:
+        finite = self.sample(point.x)
+        self.store(point)
+        return finite
+
+    def differentiate(self, point: Point) -> bool:
+        for j in range(self.n):
+            self.size[j] = max(abs(point.x[j]), self.typical[j])
+        if self.constraints.size > 0 and not self.constraint_differences.differentiate(
+            point.x, point.c
+        ):
+            return False
+        return self.residual_differences.differentiate(point.x, point.r)
+
+    def is_coarse(self) -> bool:
+        """Whether some derivatives come from forward differences."""
+        return not self.residual_differences.central and (
+            self.residual_differences.used or self.constraint_differences.used
+        )
+
+    def use_central_differences(self) -> None:
+        self.residual_differences.central = True
+        self.constraint_differences.central = True

@@ -1,0 +1,189 @@
+"""The problem linearised at a point, in scaled variables.
+
+A step p is written u = D p, where D follows the norms of the Jacobian's columns, so u has the units
+of the residuals. Each constraint row is divided by the norm of its scaled gradient, so its value
+is a distance in u. Nothing that follows depends on the units of x, r or c.
+"""
+
+import math
+
+import numpy as np
+
+from polystart.local import dense
+from polystart.local.evaluator import Evaluator, Point
+from polystart.local.options import Options
+from polystart.problem.arrays import Floats
+from polystart.problem.problem import Problem
+
+EPS = 2.0**-52
+CHUNK = 256
+"""Residuals factorised at a time, so that the work stays in cache and J is never copied."""
+LEAST_INFLUENCE = 0.5
+"""Changing a variable by its whole size counts as changing the residuals by at least this share.
+
+Without it a variable that the model hardly responds to is thrown far out onto a plateau.
+"""
+SCALE_MEMORY = 0.8
+"""A scale falls by at most this factor in an iteration."""
+
+
+class Linearisation:
+    """Scales, the factor of J, and the constraint rows: variables, linear, then nonlinear."""
+
+    def __init__(
+        self, problem: Problem, options: Options, evaluator: Evaluator, lower: Floats, upper: Floats
+    ) -> None:
+        n, total = problem.n, len(lower)
+        self.evaluator = evaluator
+        self.n = n
+        self.m = evaluator.residuals.size
+        self.n_nonlinear = evaluator.constraints.size
+        self.first_nonlinear = total - self.n_nonlinear
+        self.total = total
+        self.linear = np.array(problem.linear, order="C")
+        self.lower = lower
+        self.upper = upper
+        self.precision = options.function_precision
+        self.linear_tol = options.linear_feasibility_tol
+        self.nonlinear_tol = options.feasibility_tol
+
+        self.influence = np.zeros(n)  # the scale that this point alone suggests
+        self.scale = np.zeros(n)
+        self.factor = np.zeros((n, n + 1))
+        self.gradient = np.zeros(n)
+        self.chunk = np.zeros((n + 1, min(self.m, CHUNK)))
+        self.normals = np.zeros((total - n, n))
+        self.values = np.zeros(total)
+        self.row_scale = np.zeros(total)  # a row's change for a unit step in u
+        self.rounding = np.zeros(total)
+        self.tolerance = np.zeros(total)
+        self.residual_norm = 0.0
+        self.magnitude = 0.0  # of the terms that cancel to give r
+        self.extent = 0.0  # ‖D size‖: the length of a step as large as x itself
+        self.noise = 0.0  # the rounding error in r
+
+    def reset(self) -> None:
+        dense.fill(self.scale, 0.0)
+
+    def update(self, point: Point) -> None:
+        """Linearise at the point where the evaluator last took derivatives."""
+        self.rescale(point)
+        self.factorise(point)
+        for j in range(self.n):
+            self.values[j] = point.x[j]
+            self.row_scale[j] = 1.0 / self.scale[j]
+        for row in range(self.n, self.total):
+            self.update_row(row, point)
+
+    def rescale(self, point: Point) -> None:
+        norms, size = self.evaluator.residuals.column_norms, self.evaluator.size
+        self.residual_norm = math.sqrt(2.0 * point.cost)
+        terms = largest = 0.0
+        for j in range(self.n):
+            terms += (norms[j] * point.x[j]) * (norms[j] * point.x[j])
+            largest = max(largest, norms[j] * size[j])
+        self.magnitude = self.residual_norm + math.sqrt(terms)
+        self.noise = self.precision * self.magnitude
+        largest = max(largest, self.residual_norm)
+        if largest == 0.0:
+            largest = 1.0
+        # Small residuals must not make the steps towards feasibility look small too.
+        remaining = max(self.residual_norm, largest * self.relative_violation(point))
+        extent = 0.0
+        for j in range(self.n):
+            influence = max(norms[j], LEAST_INFLUENCE * remaining / size[j])
+            if norms[j] == 0.0:
+                influence = largest / size[j]
+            self.influence[j] = influence
+            self.scale[j] = min(max(influence, SCALE_MEMORY * self.scale[j]), 1e4 * influence)
+            extent += (self.scale[j] * size[j]) * (self.scale[j] * size[j])
+        self.extent = math.sqrt(extent)
+
+    def relative_violation(self, point: Point) -> float:
+        """The worst violation, as a share of what moving x by its own size would change."""
+        columns, worst = self.evaluator.constraints.columns, 0.0
+        for i in range(self.n_nonlinear):
+            excess = self.excess(self.first_nonlinear + i, point.c[i])
+            if excess > 0.0:
+                reach = excess
+                for j in range(self.n):
+                    reach += abs(columns[j, i]) * self.evaluator.size[j]
+                worst = max(worst, excess / reach)
+        return worst
+
+    def factorise(self, point: Point) -> None:
+        n, columns, chunk = self.n, self.evaluator.residuals.columns, self.chunk
+        dense.clear(self.factor)
+        first = 0
+        while first < self.m:
+            length = min(CHUNK, self.m - first)
+            for j in range(n):
+                inverse = 1.0 / self.scale[j] if self.lower[j] < self.upper[j] else 0.0
+                for i in range(length):
+                    chunk[j, i] = columns[j, first + i] * inverse
+            for i in range(length):
+                chunk[n, i] = point.r[first + i]
+            dense.absorb(self.factor, chunk, length, False)
+            first += length
+        dense.multiply(columns, point.r, self.gradient)
+        for j in range(n):
+            self.gradient[j] /= self.scale[j]
+
+    def update_row(self, row: int, point: Point) -> None:
+        n, size, normal = self.n, self.evaluator.size, self.normals[row - self.n]
+        if row < self.first_nonlinear:
+            dense.copy(normal, self.linear[row - n], n)
+            value = dense.dot(normal, point.x, n)
+            precision, tolerance = EPS, self.linear_tol
+        else:
+            for j in range(n):
+                normal[j] = self.evaluator.constraints.columns[j, row - self.first_nonlinear]
+            value = point.c[row - self.first_nonlinear]
+            precision, tolerance = self.precision, self.nonlinear_tol
+        terms = reach = abs(value)
+        for j in range(n):
+            terms += abs(normal[j] * point.x[j])
+            reach += abs(normal[j]) * size[j]
+            normal[j] /= self.scale[j]
+        self.values[row] = value
+        self.rounding[row] = 4.0 * precision * terms
+        self.tolerance[row] = max(tolerance * min(reach, 1.0), 4.0 * self.rounding[row])
+        # A violated row whose gradient vanishes must not get an unbounded weight.
+        scale = max(dense.norm(normal, n), 0.1 * self.excess(row, value) / self.extent)
+        self.row_scale[row] = scale if scale > 0.0 else 1.0 / self.extent
+        for j in range(n):
+            normal[j] /= self.row_scale[row]
+
+    def excess(self, row: int, value: float) -> float:
+        """By how much a value lies outside its row's range."""
+        return max(self.lower[row] - value, value - self.upper[row], 0.0)
+
+    def infeasibility(self, c: Floats) -> float:
+        """The norm of the scaled violations of the nonlinear rows."""
+        total = 0.0
+        for i in range(self.n_nonlinear):
+            row = self.first_nonlinear + i
+            distance = self.excess(row, c[i]) / self.row_scale[row]
+            total += distance * distance
+        return math.sqrt(total)
+
+    def infeasibility_noise(self) -> float:
+        total = 0.0
+        for row in range(self.first_nonlinear, self.total):
+            gap = min(self.values[row] - self.lower[row], self.upper[row] - self.values[row])
+            if gap <= self.tolerance[row]:
+                total += self.rounding[row] / self.row_scale[row]
+        return total
+
+    def is_feasible(self) -> bool:
+        for row in range(self.n, self.total):
+            if self.excess(row, self.values[row]) > self.tolerance[row]:
+                return False
+        return True
+
+    def violation(self) -> float:
+        """The largest violation, in the user's units."""
+        worst = 0.0
+        for row in range(self.n, self.total):
+            worst = max(worst, self.excess(row, self.values[row]))
+        return worst

@@ -1,0 +1,39 @@
+cimport cython
+from libc cimport math
+from polystart.local cimport dense
+from polystart.local.evaluator cimport Point
+from polystart.local.linearisation cimport Linearisation
+from polystart.local.subproblem cimport Subproblem
+
+cdef double INF, GOOD, MOST_BEND
+cdef Py_ssize_t CORRECTIONS
+
+cdef class LineSearch:
+    cdef Linearisation model
+    cdef Subproblem subproblem
+    cdef readonly Point best, spare
+    cdef readonly double slope_tol, step_limit, penalty, merit, best_merit, predicted, slope, noise
+    cdef readonly double least_penalty, fraction, cost_weight
+    cdef readonly bint truncated, corrected
+    cdef double[::1] step, move, last_move, residual_error, constraint_error, expected_r, expected_c
+
+    cdef double merit_at(self, Point point) noexcept
+    @cython.locals(bend=double, along=double)
+    cdef void predict(self, Point origin) noexcept
+    cdef double room_within_step_limit(self, Point origin) noexcept
+    cpdef double distance(self) noexcept
+    @cython.locals(needed=double)
+    cdef void choose_penalty(self, double cost_change, double gained) noexcept
+    cdef void ease_penalty(self, double shrinkage) noexcept
+    cdef double try_step(self, Point origin)
+    cdef double ratio(self) noexcept
+    cdef double visit(self, Point point, Point origin, double[::1] step, double factor, bint snap)
+    cdef bint keep_if_better(self, double merit) noexcept
+    cdef void correct(self, Point origin)
+    cdef void extend_expectation(self, double[::1] start, double[::1] end) noexcept
+    @cython.locals(plain=bint)
+    cdef void refine(self, Point origin)
+    cdef double search_line(self, Point origin)
+    cdef double geometric_limit(self) noexcept
+    cdef bint is_undershoot(self, Point origin) noexcept
+    cdef double room_within_linear_rows(self) noexcept

@@ -1,0 +1,284 @@
+"""Trial points along a step, judged by the merit function F + ν‖violation‖.
+
+A step that disappoints is first bent by a second-order correction, which costs no derivatives.
+One that succeeds is lengthened or shortened while the merit's slope says that this pays.
+"""
+
+import math
+
+import numpy as np
+
+from polystart.local import dense
+from polystart.local.evaluator import Point
+from polystart.local.linearisation import Linearisation
+from polystart.local.options import Options
+from polystart.local.subproblem import Subproblem
+from polystart.problem.arrays import Floats
+
+INF = float("inf")
+GOOD = 0.75
+"""The share of the predicted decrease that needs no correction."""
+CORRECTIONS = 6
+MOST_BEND = 0.5
+"""A correction longer than this share of its step is not to be trusted."""
+
+
+class LineSearch:
+    """Finds `best`, a point with a lower merit than the one the model is linearised at."""
+
+    def __init__(self, model: Linearisation, subproblem: Subproblem, options: Options) -> None:
+        n, m, n_nonlinear = model.n, model.m, model.n_nonlinear
+        self.model = model
+        self.subproblem = subproblem
+        self.slope_tol = options.line_search_tol
+        self.step_limit = options.step_limit or INF
+        self.best = Point(n, m, n_nonlinear)
+        self.spare = Point(n, m, n_nonlinear)
+        self.penalty = 0.0
+        self.least_penalty = 0.0
+        self.merit = 0.0
+        self.best_merit = 0.0
+        self.predicted = 0.0
+        self.slope = 0.0
+        self.noise = 0.0
+        self.fraction = 1.0  # of the subproblem's step that leads to `best`
+        self.truncated = False  # by the step limit
+        self.corrected = False
+        self.step = np.zeros(n)
+        self.move = np.zeros(n)
+        self.last_move = np.zeros(n)  # zero unless it was a plain, full step
+        self.cost_weight = 1.0  # zero while feasibility is being restored
+        self.residual_error = np.zeros(m)
+        self.constraint_error = np.zeros(n_nonlinear)
+        self.expected_r = np.zeros(m)
+        self.expected_c = np.zeros(n_nonlinear)
+
+    def merit_at(self, point: Point) -> float:
+        return self.cost_weight * point.cost + self.penalty * self.model.infeasibility(point.c)
+
+    def predict(self, origin: Point) -> None:
+        """Take the subproblem's step, choose the penalty, and predict the merit's decrease."""
+        model, n = self.model, self.model.n
+        self.fraction = min(1.0, self.room_within_step_limit(origin))
+        self.truncated = self.fraction < 1.0
+        for j in range(n):
+            self.step[j] = self.fraction * self.subproblem.step[j]
+            self.move[j] = self.step[j] / model.scale[j]
+        slope = dense.dot(model.gradient, self.step, n)
+        bend = self.subproblem.curvature.along(self.step)
+        for i in range(n):
+            along = 0.0
+            for j in range(i, n):
+                along += model.factor[i, j] * self.step[j]
+            bend += along * along
+        self.cost_weight = 0.0 if self.subproblem.restoring else 1.0
+        slope *= self.cost_weight
+        bend *= self.cost_weight
+        gained = 0.0
+        self.noise = 2.0 * self.cost_weight * model.noise * model.residual_norm
+        if model.n_nonlinear > 0:
+            dense.multiply_transposed(
+                model.evaluator.constraints.columns, self.move, self.expected_c
+            )
+            dense.add_scaled(self.expected_c, 1.0, origin.c, model.n_nonlinear)
+            gained = model.infeasibility(origin.c) - model.infeasibility(self.expected_c)
+            self.choose_penalty(slope + 0.5 * max(bend, 0.0), gained)
+            self.noise += self.penalty * model.infeasibility_noise()
+        self.merit = self.merit_at(origin)
+        self.slope = slope - self.penalty * gained
+        self.predicted = -self.slope - 0.5 * bend
+
+    def room_within_step_limit(self, origin: Point) -> float:
+        if self.step_limit == INF:
+            return INF
+        allowed = self.step_limit * (1.0 + dense.norm(origin.x, self.model.n))
+        return allowed / max(self.distance(), 1e-300)
+
+    def distance(self) -> float:
+        """The length of the subproblem's step in the user's units."""
+        total = 0.0
+        for j in range(self.model.n):
+            move = self.subproblem.step[j] / self.model.scale[j]
+            total += move * move
+        return math.sqrt(total)
+
+    def choose_penalty(self, cost_change: float, gained: float) -> None:
+        """Keep ν above the multipliers and large enough for descent."""
+        model = self.model
+        if self.subproblem.restoring:
+            self.penalty = 1.0
+            return
+        needed = 0.0
+        for row in range(model.first_nonlinear, model.total):
+            multiplier = self.subproblem.multipliers[row] * model.row_scale[row]
+            needed += multiplier * multiplier
+        needed = 1.1 * math.sqrt(needed)
+        if self.subproblem.relaxed:
+            needed = min(needed, max(self.penalty, model.residual_norm))
+        if gained > model.infeasibility_noise():
+            needed = max(needed, cost_change / (0.7 * gained), 0.1 * gained)
+        self.penalty = max(needed, self.penalty)
+        self.least_penalty = self.penalty if self.subproblem.relaxed else needed
+
+    def ease_penalty(self, shrinkage: float) -> None:
+        """Let ν fall towards what the last step needed, and by the factor that ‖r‖ fell."""
+        least = self.least_penalty
+        self.penalty = min(0.5 * (self.penalty + least), max(10.0 * least, 0.1 * self.penalty))
+        self.penalty *= min(shrinkage, 1.0)
+
+    def try_step(self, origin: Point) -> float:
+        """Evaluate the step; return the share of the predicted decrease that it achieves."""
+        self.corrected = False
+        self.best_merit = self.visit(self.best, origin, self.step, 1.0, not self.truncated)
+        if self.best_merit == INF:
+            return -INF
+        if self.predicted <= self.noise:
+            return 1.0 if self.best_merit <= self.merit + 4.0 * self.noise else -INF
+        plain = self.truncated or self.subproblem.restoring
+        if self.ratio() < GOOD and not plain and self.predicted > 100.0 * self.noise:
+            self.correct(origin)
+        return self.ratio()
+
+    def ratio(self) -> float:
+        return (self.merit - self.best_merit + self.noise) / (self.predicted + self.noise)
+
+    def visit(self, point: Point, origin: Point, step: Floats, factor: float, snap: bool) -> float:
+        """Evaluate at origin + factor * step and return the merit, infinite if unusable."""
+        model = self.model
+        for j in range(model.n):
+            x = origin.x[j] + factor * step[j] / model.scale[j]
+            side = self.subproblem.qp.side[j] if snap else 0
+            if side > 0 or x < model.lower[j]:
+                x = model.lower[j]
+            elif side < 0 or x > model.upper[j]:
+                x = model.upper[j]
+            if not math.isfinite(x):
+                return INF
+            point.x[j] = x
+        if not model.evaluator.evaluate(point):
+            return INF
+        merit = self.merit_at(point)
+        return merit if math.isfinite(merit) else INF
+
+    def keep_if_better(self, merit: float) -> bool:
+        if not merit < self.best_merit:
+            return False
+        self.best, self.spare = self.spare, self.best
+        self.best_merit = merit
+        return True
+
+    def correct(self, origin: Point) -> None:
+        model, qp = self.model, self.subproblem.qp
+        n, m, n_nonlinear = model.n, model.m, model.n_nonlinear
+        dense.copy(self.expected_r, origin.r, m)
+        dense.copy(self.expected_c, origin.c, n_nonlinear)
+        self.extend_expectation(origin.x, self.best.x)
+        for _ in range(CORRECTIONS):
+            for i in range(m):
+                self.residual_error[i] = self.best.r[i] - self.expected_r[i]
+            for i in range(n_nonlinear):
+                self.constraint_error[i] = self.best.c[i] - self.expected_c[i]
+            if not self.subproblem.correct(self.residual_error, self.constraint_error):
+                return
+            bend = 0.0
+            for j in range(n):
+                bend += (qp.step[j] - self.step[j]) * (qp.step[j] - self.step[j])
+                self.spare.x[j] = origin.x[j] + qp.step[j] / model.scale[j]
+            if math.sqrt(bend) > MOST_BEND * dense.norm(self.step, n):
+                return
+            dense.copy(self.expected_r, self.best.r, m)
+            dense.copy(self.expected_c, self.best.c, n_nonlinear)
+            self.extend_expectation(self.best.x, self.spare.x)
+            expected = 0.5 * dense.dot(self.expected_r, self.expected_r, m)
+            expected += self.penalty * model.infeasibility(self.expected_c)
+            if expected > min(self.best_merit, self.merit) - 0.25 * self.predicted:
+                return
+            if not self.keep_if_better(self.visit(self.spare, origin, qp.step, 1.0, True)):
+                return
+            self.corrected = True
+            if self.ratio() >= GOOD:
+                return
+
+    def extend_expectation(self, start: Floats, end: Floats) -> None:
+        """Move the expected r and c linearly from one x to another."""
+        residuals, constraints = self.model.evaluator.residuals, self.model.evaluator.constraints
+        for j in range(self.model.n):
+            move = end[j] - start[j]
+            dense.add_scaled(self.expected_r, move, residuals.columns[j], residuals.size)
+            dense.add_scaled(self.expected_c, move, constraints.columns[j], constraints.size)
+
+    def refine(self, origin: Point) -> None:
+        """Search along an accepted step."""
+        if not self.corrected and self.predicted > 1e3 * self.noise:
+            self.fraction *= self.search_line(origin)
+        plain = self.fraction == 1.0 and not self.subproblem.limited
+        for j in range(self.model.n):
+            self.last_move[j] = self.move[j] if plain else 0.0
+
+    def search_line(self, origin: Point) -> float:
+        """Return the multiple of the step at which `best` ends up."""
+        factor, room = 1.0, -1.0
+        doubling = self.is_undershoot(origin)
+        leap = 0.0 if doubling else self.geometric_limit()
+        for _ in range(8):
+            mean_slope = (self.best_merit - self.merit) / factor
+            if leap > 0.0:
+                wanted = leap
+            elif doubling:
+                wanted = 2.0 * factor
+            elif abs(2.0 * mean_slope - self.slope) <= self.slope_tol * abs(self.slope):
+                break
+            elif mean_slope - self.slope > -self.slope / 8.0:
+                wanted = -0.5 * factor * self.slope / (mean_slope - self.slope)
+            else:
+                wanted = 4.0 * factor
+            if room < 0.0:
+                room = self.room_within_linear_rows()
+            wanted = min(wanted, room)
+            if abs(wanted - factor) <= 1e-3 * factor:
+                break
+            if not self.keep_if_better(self.visit(self.spare, origin, self.step, wanted, False)):
+                break
+            factor = wanted
+            if doubling and factor == 2.0 and self.best.cost < 1e-3 * origin.cost:
+                break
+        return factor
+
+    def geometric_limit(self) -> float:
+        """The sum of all further steps if they are shrinking along a line (Aitken); else zero."""
+        overlap = last = now = 0.0
+        for j in range(self.model.n):
+            previous = self.last_move[j] * self.model.scale[j]
+            overlap += previous * self.step[j]
+            last += previous * previous
+            now += self.step[j] * self.step[j]
+        if self.subproblem.limited or not overlap > 0.995 * math.sqrt(last * now):
+            return 0.0
+        rate = overlap / last
+        return 1.0 / (1.0 - rate) if 0.4 < rate < 0.9 else 0.0
+
+    def is_undershoot(self, origin: Point) -> bool:
+        """Whether the residuals shrank by a fixed factor, as at a double root or on an exponential.
+
+        Gauss-Newton then leaves between a quarter and 1/e of them at every step.
+        """
+        if not 0.04 * self.merit < self.best_merit < 0.16 * self.merit:
+            return False
+        overlap = dense.dot(origin.r, self.best.r, self.model.m)
+        return overlap > 0.98 * 2.0 * math.sqrt(origin.cost * self.best.cost)
+
+    def room_within_linear_rows(self) -> float:
+        """The largest multiple of the step that keeps to the bounds and linear constraints."""
+        model, room = self.model, INF
+        for row in range(model.first_nonlinear):
+            if row < model.n:
+                rate = self.step[row]
+            else:
+                rate = dense.dot(model.normals[row - model.n], self.step, model.n)
+            rate *= model.row_scale[row]
+            spare = 0.01 * model.tolerance[row]
+            if rate > 0.0:
+                room = min(room, (model.upper[row] - model.values[row] + spare) / rate)
+            elif rate < 0.0:
+                room = min(room, (model.lower[row] - model.values[row] - spare) / rate)
+        return max(room, 1.0)

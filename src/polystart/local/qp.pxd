@@ -1,0 +1,35 @@
+cimport cython
+from libc cimport math
+from polystart.local cimport dense
+
+cdef double INF, DEPENDENT, DOUBTFUL
+
+cdef class ActiveSetQP:
+    cdef readonly Py_ssize_t n, total, limit, iterations, size
+    cdef readonly bint exhausted, has_basis
+    cdef public object observer
+    cdef readonly double[:, ::1] factor, normals, basis, triangle
+    cdef readonly double[::1] lower, upper, rounding, slope_error, allowance, step, multipliers
+    cdef readonly double[::1] rotated, dual, lengths, image, work
+    cdef readonly Py_ssize_t[::1] side, members, set_aside
+
+    cpdef bint solve(self)
+    cdef void hold_working_set(self) noexcept
+    cdef void hold(self, Py_ssize_t row, Py_ssize_t side) noexcept
+    cdef double target(self, Py_ssize_t row, Py_ssize_t side) noexcept
+    cdef double value(self, Py_ssize_t row) noexcept
+    cdef Py_ssize_t most_violated(self) noexcept
+    @cython.locals(independent=bint)
+    cdef bint enforce(self, Py_ssize_t row)
+    cdef Py_ssize_t first_to_release(self, double length) noexcept
+    cdef bint release_wrong_sign(self)
+    cdef void count(self, Py_ssize_t row, Py_ssize_t side)
+    cdef void form_basis(self) noexcept
+    cdef double project(self, Py_ssize_t row, Py_ssize_t side) noexcept
+    cdef void add(self, Py_ssize_t row, Py_ssize_t side) noexcept
+    cdef void drop(self, Py_ssize_t position)
+    cdef void rotate(self, Py_ssize_t i, Py_ssize_t k, double cosine, double sine) noexcept
+    cdef void minimise_on_working_set(self) noexcept
+    cdef double damping_sensitivity(self) noexcept
+    @cython.locals(total=double)
+    cdef double spread(self, Py_ssize_t variable) noexcept

@@ -1,0 +1,319 @@
+"""A dual active-set method (Goldfarb and Idnani) for least-squares quadratic programs.
+
+    minimise ½‖R u + w‖²  subject to  lower ≤ (u, N u) ≤ upper
+
+R is upper triangular and nonsingular. With the working set's k signed normals as the columns of A,
+the method keeps B = QᵀR⁻ᵀ for an orthogonal Q such that B A = [T; 0], T upper triangular. The
+first k rows of B lead onto the working set and the others lie along it. No feasible point is
+needed to begin, an empty feasible set is detected, and dependent rows never enter the working set.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from polystart.local import dense
+
+INF = float("inf")
+DEPENDENT = 1e-13
+"""The sine of the angle below which a normal lies in the span of the working set."""
+DOUBTFUL = 1e-6
+"""Below this sine a row does not enter on a warm start; it has to be violated first."""
+
+
+class ActiveSetQP:
+    """The data, work arrays and solution of a QP. Rows count the variables first."""
+
+    def __init__(self, n: int, n_rows: int, limit: int) -> None:
+        total = n + n_rows
+        self.n = n
+        self.total = total
+        self.limit = limit
+        self.factor = np.zeros((n, n + 1))
+        self.normals = np.zeros((n_rows, n))
+        self.lower = np.full(total, -INF)
+        self.upper = np.full(total, INF)
+        # A row holds when it is violated by at most rounding + slope_error * ‖u‖. One that
+        # contradicts the working set by at most its allowance is set aside.
+        self.rounding = np.zeros(total)
+        self.slope_error = np.full(total, 1e-14)
+        self.allowance = np.zeros(total)
+
+        # +1 at the lower side, -1 at the upper, else 0. It is also the next solve's warm start.
+        self.side = np.zeros(total, dtype=np.intp)
+        self.step = np.zeros(n)
+        self.multipliers = np.zeros(total)
+        self.iterations = 0
+        self.exhausted = False
+        self.observer: Callable[[ActiveSetQP, int, int], None] | None = None
+
+        self.size = 0
+        self.members = np.zeros(n, dtype=np.intp)
+        self.has_basis = False
+        self.basis = np.zeros((n, n))
+        self.triangle = np.zeros((n, n))
+        self.rotated = np.zeros(n)
+        self.dual = np.zeros(n)
+        self.lengths = np.zeros(n)
+        self.image = np.zeros(n)
+        self.work = np.zeros(n)
+        self.set_aside = np.zeros(total, dtype=np.intp)
+
+    def solve(self) -> bool:
+        """Find the step and multipliers. False if infeasible, or `exhausted` by the limit."""
+        self.iterations = 0
+        self.exhausted = False
+        self.hold_working_set()
+        self.minimise_on_working_set()
+        while self.release_wrong_sign():
+            self.minimise_on_working_set()
+        solved = True
+        while solved:
+            row = self.most_violated()
+            if row < 0:
+                break
+            solved = self.enforce(row)
+        dense.fill(self.multipliers, 0.0)
+        for position in range(self.size):
+            row = self.members[position]
+            self.multipliers[row] = self.side[row] * self.dual[position]
+        return solved
+
+    def hold_working_set(self) -> None:
+        """Factorise the equalities, then the rows marked in `side`, that are independent."""
+        self.size = 0
+        self.has_basis = False
+        for j in range(self.n):
+            self.rotated[j] = self.factor[j, self.n]
+        for row in range(self.total):
+            self.set_aside[row] = 0
+            if self.lower[row] == self.upper[row]:
+                self.hold(row, 1)
+        for row in range(self.total):
+            if self.side[row] != 0 and self.lower[row] != self.upper[row]:
+                self.hold(row, self.side[row])
+
+    def hold(self, row: int, side: int) -> None:
+        self.side[row] = 0
+        if abs(self.target(row, side)) < INF:
+            free = self.project(row, side)
+            if free > DOUBTFUL * DOUBTFUL * dense.dot(self.image, self.image, self.n):
+                self.add(row, side)
+
+    def target(self, row: int, side: int) -> float:
+        return self.lower[row] if side > 0 else self.upper[row]
+
+    def value(self, row: int) -> float:
+        if row < self.n:
+            return self.step[row]
+        return dense.dot(self.normals[row - self.n], self.step, self.n)
+
+    def most_violated(self) -> int:
+        length = dense.norm(self.step, self.n)
+        worst, worst_gap = -1, 0.0
+        for row in range(self.total):
+            if self.side[row] == 0 and self.set_aside[row] == 0:
+                value = self.value(row)
+                gap = max(self.lower[row] - value, value - self.upper[row])
+                if gap > worst_gap and gap > self.rounding[row] + self.slope_error[row] * length:
+                    worst, worst_gap = row, gap
+        return worst
+
+    def enforce(self, row: int) -> bool:
+        """Bring a violated row into the working set, releasing the rows that are in its way."""
+        value = self.value(row)
+        side = 1 if value < self.lower[row] else -1
+        gap = side * (self.target(row, side) - value)
+        while self.iterations < self.limit:
+            free = self.project(row, side)
+            length = dense.norm(self.image, self.n)
+            independent = math.sqrt(free) > DEPENDENT * length
+            if not independent and gap <= self.allowance[row]:
+                self.set_aside[row] = 1
+                self.minimise_on_working_set()
+                return True
+            blocking = self.first_to_release(length)
+            partial = self.dual[blocking] / self.work[blocking] if blocking >= 0 else INF
+            if independent and gap <= partial * free:
+                self.add(row, side)
+                self.minimise_on_working_set()
+                self.count(row, side)
+                return True
+            if blocking < 0:
+                return False
+            dense.add_scaled(self.dual, -partial, self.work, self.size)
+            gap -= partial * free
+            self.drop(blocking)
+        self.exhausted = True
+        return False
+
+    def first_to_release(self, length: float) -> int:
+        """The inequality whose multiplier first falls to zero as the new row's grows, or -1."""
+        dense.copy(self.work, self.image, self.size)
+        dense.solve_upper(self.triangle, self.work, self.size)
+        first, smallest = -1, INF
+        for position in range(self.size):
+            row = self.members[position]
+            rate = self.work[position]
+            if self.lower[row] != self.upper[row] and (
+                rate * self.lengths[position] > DEPENDENT * length
+            ):
+                self.dual[position] = max(self.dual[position], 0.0)
+                if self.dual[position] < smallest * rate:
+                    first, smallest = position, self.dual[position] / rate
+        return first
+
+    def release_wrong_sign(self) -> bool:
+        worst, worst_pull = -1, 0.0
+        for position in range(self.size):
+            row = self.members[position]
+            pull = self.dual[position] * self.lengths[position]
+            if pull < worst_pull and self.lower[row] != self.upper[row]:
+                worst, worst_pull = position, pull
+        if worst >= 0:
+            self.drop(worst)
+        return worst >= 0
+
+    def count(self, row: int, side: int) -> None:
+        self.iterations += 1
+        if self.observer is not None:
+            self.observer(self, row, side)
+
+    def form_basis(self) -> None:
+        """Set B = R⁻ᵀ. Put off until a row needs it, because most steps meet no constraint."""
+        for i in range(self.n):
+            column = self.basis[i]
+            dense.fill(column, 0.0)
+            column[i] = 1.0
+            for k in range(i):
+                if self.factor[k, i] != 0.0:
+                    dense.add_scaled(column, -self.factor[k, i], self.basis[k], k + 1)
+            inverse = 1.0 / self.factor[i, i]
+            for k in range(i + 1):
+                column[k] *= inverse
+        self.has_basis = True
+
+    def project(self, row: int, side: int) -> float:
+        """Set `image` to B times the signed normal; return its squared length off the set."""
+        if not self.has_basis:
+            self.form_basis()
+        if row < self.n:
+            for i in range(self.n):
+                self.image[i] = self.basis[i, row]
+        else:
+            dense.multiply(self.basis, self.normals[row - self.n], self.image)
+        free = 0.0
+        for i in range(self.n):
+            self.image[i] *= side
+            if i >= self.size:
+                free += self.image[i] * self.image[i]
+        return free
+
+    def add(self, row: int, side: int) -> None:
+        """Append the row last projected, with one pivoted Householder reflection."""
+        n, k, image = self.n, self.size, self.image
+        self.lengths[k] = dense.norm(image, n)
+        largest, free = k, 0.0
+        for i in range(k, n):
+            free += image[i] * image[i]
+            if abs(image[i]) > abs(image[largest]):
+                largest = i
+        image[k], image[largest] = image[largest], image[k]
+        self.rotate(k, largest, 0.0, 1.0)
+        size = math.copysign(math.sqrt(free), image[k])
+        image[k] += size
+        inverse = 1.0 / (size * image[k])
+        dense.fill(self.work, 0.0)
+        along = 0.0
+        for i in range(k, n):
+            if image[i] != 0.0:
+                dense.add_scaled(self.work, image[i], self.basis[i], n)
+                along += image[i] * self.rotated[i]
+        for i in range(k, n):
+            if image[i] != 0.0:
+                dense.add_scaled(self.basis[i], -inverse * image[i], self.work, n)
+                self.rotated[i] -= inverse * image[i] * along
+        for i in range(k):
+            self.triangle[i, k] = image[i]
+        self.triangle[k, k] = -size
+        self.members[k] = row
+        self.side[row] = side
+        self.size += 1
+
+    def drop(self, position: int) -> None:
+        row, triangle = self.members[position], self.triangle
+        self.side[row] = 0
+        self.size -= 1
+        for k in range(position, self.size):
+            self.members[k] = self.members[k + 1]
+            self.dual[k] = self.dual[k + 1]
+            self.lengths[k] = self.lengths[k + 1]
+            for i in range(k + 2):
+                triangle[i, k] = triangle[i, k + 1]
+        for k in range(position, self.size):
+            size = math.hypot(triangle[k, k], triangle[k + 1, k])
+            cosine, sine = triangle[k, k] / size, triangle[k + 1, k] / size
+            for j in range(k, self.size):
+                first, second = triangle[k, j], triangle[k + 1, j]
+                triangle[k, j] = cosine * first + sine * second
+                triangle[k + 1, j] = sine * first - cosine * second
+            self.rotate(k, k + 1, cosine, sine)
+        self.count(row, 0)
+
+    def rotate(self, i: int, k: int, cosine: float, sine: float) -> None:
+        """Apply a plane reflection to rows i and k of B and of Qᵀw; (0, 1) swaps them."""
+        if i == k:
+            return
+        basis = self.basis
+        for j in range(self.n):
+            first, second = basis[i, j], basis[k, j]
+            basis[i, j] = cosine * first + sine * second
+            basis[k, j] = sine * first - cosine * second
+        first, second = self.rotated[i], self.rotated[k]
+        self.rotated[i] = cosine * first + sine * second
+        self.rotated[k] = sine * first - cosine * second
+
+    def minimise_on_working_set(self) -> None:
+        n, k = self.n, self.size
+        if not self.has_basis:
+            for j in range(n):
+                self.step[j] = -self.rotated[j]
+            dense.solve_upper(self.factor, self.step, n)
+            return
+        dense.fill(self.step, 0.0)
+        for i in range(k, n):
+            dense.add_scaled(self.step, -self.rotated[i], self.basis[i], n)
+        dense.copy(self.dual, self.rotated, k)
+        # The second pass removes the error that an ill-conditioned R leaves in the first.
+        for _ in range(2):
+            for position in range(k):
+                row = self.members[position]
+                side = self.side[row]
+                self.work[position] = side * (self.target(row, side) - self.value(row))
+            dense.solve_transposed(self.triangle, self.work, k)
+            for position in range(k):
+                dense.add_scaled(self.step, self.work[position], self.basis[position], n)
+                self.dual[position] += self.work[position]
+        dense.solve_upper(self.triangle, self.dual, k)
+
+    def damping_sensitivity(self) -> float:
+        """Return -½ d‖u‖²/dμ, were μI added to RᵀR with the working set unchanged."""
+        if not self.has_basis:
+            dense.copy(self.work, self.step, self.n)
+            dense.solve_transposed(self.factor, self.work, self.n)
+            return dense.dot(self.work, self.work, self.n)
+        total = 0.0
+        for i in range(self.size, self.n):
+            along = dense.dot(self.basis[i], self.step, self.n)
+            total += along * along
+        return total
+
+    def spread(self, variable: int) -> float:
+        """How far a variable moves along the working set for a unit change in ‖R u‖."""
+        if not self.has_basis:
+            self.form_basis()
+        total = 0.0
+        for i in range(self.size, self.n):
+            total += self.basis[i, variable] * self.basis[i, variable]
+        return math.sqrt(total)

@@ -1,0 +1,20 @@
+cimport cython
+from libc cimport math
+from polystart.local cimport dense
+
+cdef object ARRAY, FLOAT, NAN
+
+cdef class Sampler:
+    cdef readonly object function, call_values, call_jacobian, x_array, values_array, jacobian_array
+    cdef object values_shape, jacobian_shape
+    cdef readonly Py_ssize_t n, size, value_calls, jacobian_calls
+    cdef bint sized
+    cdef readonly double[::1] x, values, column_norms
+    cdef readonly double[:, ::1] columns
+
+    cdef void reset(self) noexcept
+    @cython.locals(transposed=object)
+    cdef void resize(self, Py_ssize_t size)
+    cpdef double sample(self, double[::1] x)
+    cpdef bint sample_jacobian(self, double[::1] x)
+    cdef bint measure_column(self, Py_ssize_t j) noexcept

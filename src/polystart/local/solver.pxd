@@ -1,0 +1,26 @@
+from polystart.local cimport dense
+from polystart.local.evaluator cimport Evaluator
+from polystart.local.linearisation cimport Linearisation
+from polystart.local.projection cimport Projection
+from polystart.local.sqp cimport Sqp
+
+cdef double INF
+cdef Py_ssize_t ESCAPES
+
+cdef class LocalSolver:
+    cdef readonly object problem, options, stack, origin_array, layout
+    cdef Py_ssize_t n
+    cdef readonly Evaluator evaluator
+    cdef Projection projection
+    cdef double[::1] origin
+    cdef readonly Sqp sqp
+    cdef bint running
+
+    cdef object attempt(self)
+    cdef void choose_typical_sizes(self) noexcept
+    cdef Sqp workspace(self)
+    cdef object descend(self, Sqp sqp)
+    cdef object confirm(self, Sqp sqp, object end)
+    cdef bint may_be_symmetric(self, Sqp sqp) noexcept
+    cdef object describe(self, Sqp sqp, object status)
+    cdef object failure(self, object status, object error)

@@ -1,0 +1,217 @@
+"""One solve from one start: projection, SQP, and the probes that confirm a minimum."""
+
+import numpy as np
+
+from polystart.local import dense
+from polystart.local.end import AT_LOWER, AT_UPPER, EQUALITY, Detail, End
+from polystart.local.evaluator import Evaluator
+from polystart.local.linearisation import Linearisation
+from polystart.local.options import Options
+from polystart.local.projection import Projection
+from polystart.local.second_order import Neighbourhood
+from polystart.local.sqp import Sqp
+from polystart.local.status import Status
+from polystart.problem.arrays import Floats
+from polystart.problem.problem import AbandonStart, Problem
+from polystart.problem.returns import StackedRows
+
+INF = float("inf")
+NAN = float("nan")
+ESCAPES = 4
+"""How many times a solve may go on from a better point that a probe found."""
+
+
+class LocalSolver:
+    """Solves one problem from any number of starts. No solve depends on an earlier one."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self.problem = problem
+        self.options = options
+        self.n = problem.n
+        self.stack = StackedRows(problem.nonlinear, problem.n)
+        constraints = self.stack.function() if problem.nonlinear else None
+        self.evaluator = Evaluator(problem, constraints, options)
+        self.projection = Projection(problem, options.linear_feasibility_tol, self.qp_limit(0))
+        self.origin = self.origin_array = np.zeros(problem.n)
+        self.sqp: Sqp | None = None
+        self.layout: list[int] = []
+        self.running = False
+
+    def qp_limit(self, n_nonlinear: int) -> int:
+        rows = self.n + len(self.problem.linear) + n_nonlinear
+        return self.options.max_qp_iterations or 50 + 10 * rows
+
+    def solve(self, x0: Floats) -> End:
+        """Solve from x0. Whatever the model raises becomes a status; only Ctrl-C passes."""
+        self.origin_array[...] = x0
+        self.running = False
+        try:
+            with np.errstate(all="ignore"):
+                return self.attempt()
+        except KeyboardInterrupt:
+            raise
+        except AbandonStart:
+            return self.failure(Status.ABANDONED, None)
+        except BaseException as error:  # sys.exit in a model must not end a worker
+            return self.failure(Status.ERROR, error)
+
+    def attempt(self) -> End:
+        evaluator = self.evaluator
+        self.projection.clip(self.origin)
+        self.choose_typical_sizes()
+        feasible = self.projection.project(self.origin, evaluator.typical)
+        evaluator.reset(self.origin)
+        if not feasible:
+            exhausted = self.projection.qp.exhausted
+            end = self.failure(
+                Status.ITERATION_LIMIT if exhausted else Status.LINEAR_INFEASIBLE, None
+            )
+            end.violation = self.projection.violation
+            return end
+        if self.problem.on_start is not None:
+            self.problem.on_start()
+        self.stack.forget_sizes()
+        finite = evaluator.sample(self.origin)
+        sqp = self.workspace()
+        sqp.iteration = 0
+        dense.copy(sqp.point.x, self.origin, self.n)
+        evaluator.store(sqp.point)
+        if not (finite and sqp.begin()):
+            return self.failure(Status.NOT_FINITE, None)
+        self.running = True
+        return self.descend(sqp)
+
+    def choose_typical_sizes(self) -> None:
+        """A variable's size is its start's. Zero says nothing, so its bounds or 1 stand in."""
+        lower, upper = self.projection.lower, self.projection.upper
+        for j in range(self.n):
+            size = abs(self.origin[j])
+            if size < 1e-150:
+                size = upper[j] - lower[j]
+                if not 0.0 < size < 1.0:
+                    size = 1.0
+            self.evaluator.typical[j] = size
+
+    def workspace(self) -> Sqp:
+        """The work arrays for the sizes that the first call returned."""
+        evaluator = self.evaluator
+        layout = self.stack.layout(evaluator.constraints.size)
+        if (
+            self.sqp is None
+            or self.sqp.model.m != evaluator.residuals.size
+            or layout != self.layout
+        ):
+            sides = self.stack.sides(evaluator.constraints.size)
+            lower = np.concatenate((self.projection.lower, sides[0]))
+            upper = np.concatenate((self.projection.upper, sides[1]))
+            model = Linearisation(self.problem, self.options, evaluator, lower, upper)
+            self.sqp = Sqp(model, self.options, self.qp_limit(evaluator.constraints.size))
+            self.layout = layout
+        return self.sqp
+
+    def descend(self, sqp: Sqp) -> End:
+        escapes = 0
+        while True:
+            end = self.describe(sqp, sqp.run())
+            better = self.confirm(sqp, end)
+            if better is None:
+                break
+            if escapes == ESCAPES:
+                # The cost keeps falling along a direction that the derivatives cannot see.
+                end.status = Status.PLATEAU if end.status is Status.CONVERGED else end.status
+                break
+            escapes += 1
+            sqp.point.x_array[...] = better
+            if not (self.evaluator.evaluate(sqp.point) and sqp.begin()):
+                end.status = Status.STALLED if end.status is Status.CONVERGED else end.status
+                break
+        end.nfev = self.evaluator.residuals.value_calls
+        end.njev = self.evaluator.residuals.jacobian_calls
+        return end
+
+    def confirm(self, sqp: Sqp, end: End) -> Floats | None:
+        """Probe a doubtful end and amend it. Return a better point if the solve should go on."""
+        if end.status is Status.INFEASIBLE:
+            return Neighbourhood(sqp).find_less_infeasible() if sqp.iteration < 20 else None
+        if end.status is not Status.CONVERGED:
+            return None
+        symmetric = not sqp.exact and self.may_be_symmetric(sqp)
+        if not (symmetric or sqp.optimality.has_weak_direction):
+            return None
+        finding = Neighbourhood(sqp).examine(symmetric)
+        if finding.plateau:
+            end.status = Status.PLATEAU
+        if finding.flat is not None:
+            end.accuracy[finding.flat] = INF
+        return finding.better
+
+    def may_be_symmetric(self, sqp: Sqp) -> bool:
+        """Whether a free variable never moved, or two that began equal still are."""
+        x, origin, size = sqp.point.x, self.origin, self.evaluator.size
+        for j in range(self.n):
+            if sqp.subproblem.qp.side[j] != 0:
+                continue
+            if abs(x[j] - origin[j]) <= 1e-6 * size[j] and sqp.subproblem.qp.spread(j) > 1e-8:
+                return True
+            for k in range(j):
+                if (
+                    abs(origin[j]) == abs(origin[k])
+                    and abs(abs(x[j]) - abs(x[k])) <= 1e-6 * size[j]
+                ):
+                    return True
+        return False
+
+    def describe(self, sqp: Sqp, status: Status) -> End:
+        model, point, evaluator = sqp.model, sqp.point, self.evaluator
+        multipliers, active = np.zeros(model.total), np.zeros(model.total, dtype=np.intp)
+        for row in range(model.total):
+            multiplier = sqp.subproblem.multipliers[row]
+            if model.lower[row] == model.upper[row]:
+                active[row] = EQUALITY
+            elif multiplier > 0.0 or (multiplier == 0.0 and model.values[row] <= model.lower[row]):
+                active[row] = AT_LOWER
+            elif multiplier < 0.0 or model.values[row] >= model.upper[row]:
+                active[row] = AT_UPPER
+            if multiplier != 0.0:
+                multipliers[row] = multiplier
+        detail = Detail(
+            point.r_array.copy(),
+            evaluator.residuals.jacobian_array.copy(),
+            point.c_array.copy(),
+            evaluator.constraints.jacobian_array.copy(),
+            multipliers,
+            active,
+        )
+        sqp.optimality.assess(status is Status.CONVERGED)
+        return End(
+            status,
+            point.x_array.copy(),
+            point.cost,
+            model.violation(),
+            sqp.optimality.accuracy_array.copy(),
+            sqp.optimality.cost_accuracy,
+            sqp.iteration,
+            0,
+            0,
+            detail,
+        )
+
+    def failure(self, status: Status, error: BaseException | None) -> End:
+        """An end without derivatives, at the last point the solve had accepted."""
+        x, cost, nit = self.origin_array, NAN, 0
+        if self.running and self.sqp is not None:
+            x, cost, nit = self.sqp.point.x_array, self.sqp.point.cost, self.sqp.iteration
+        calls = self.evaluator.residuals
+        return End(
+            status,
+            x.copy(),
+            cost,
+            NAN,
+            np.zeros(self.n),
+            0.0,
+            nit,
+            calls.value_calls,
+            calls.jacobian_calls,
+            None,
+            error,
+        )

@@ -1,0 +1,35 @@
+cimport cython
+from libc cimport math
+from polystart.local cimport dense
+from polystart.local.curvature cimport Curvature
+from polystart.local.elastic cimport ElasticStep
+from polystart.local.linearisation cimport Linearisation
+from polystart.local.qp cimport ActiveSetQP
+
+cdef double INF, NORMAL_SHARE
+
+cdef class Subproblem:
+    cdef Linearisation model
+    cdef Curvature curvature
+    cdef readonly ActiveSetQP qp
+    cdef ElasticStep elastic
+    cdef readonly double[::1] step, multipliers, gradient, work
+    cdef double[:, ::1] columns, hessian
+    cdef readonly double length, damping, least_damping, curvature_size
+    cdef readonly bint limited, relaxed, modified, lenient, restoring
+    cdef readonly Py_ssize_t iterations
+
+    cdef void reset(self) noexcept
+    cdef bint solve(self, double radius)
+    cdef bint solve_once(self, double radius)
+    cdef void load_rows(self) noexcept
+    cdef bint solve_relaxed(self, double radius)
+    cdef bint fit_radius(self, double radius)
+    cdef void prepare_hessian(self) noexcept
+    cdef bint solve_damped(self, double damping)
+    cdef void factorise_gauss_newton(self, double damping) noexcept
+    @cython.locals(stiffness=double)
+    cdef bint factorise_secant_model(self, double damping) noexcept
+    cdef bint has_working_set(self) noexcept
+    cdef void stiffen(self, double stiffness) noexcept
+    cdef bint correct(self, double[::1] residual_error, double[::1] constraint_error)

@@ -1,0 +1,254 @@
+"""The step of one iteration: a damped QP, fitted to a trust radius.
+
+    minimise ½‖R u + z‖² + ½uᵀS u + ½μ‖u‖²  subject to the linearised constraints
+
+R and z come from the QR factor of the scaled J, and S is the secant term. Without S the damping is
+folded into R by reflections, so JᵀJ is never formed. μ is the least value that makes the problem
+convex and keeps ‖u‖ within the radius, found by Newton's method on 1/‖u‖ (Moré).
+"""
+
+import math
+
+import numpy as np
+
+from polystart.local import dense
+from polystart.local.curvature import Curvature
+from polystart.local.elastic import ElasticStep
+from polystart.local.linearisation import Linearisation
+from polystart.local.qp import ActiveSetQP
+from polystart.problem.arrays import Floats
+
+INF = float("inf")
+NORMAL_SHARE = 0.8
+"""The share of the radius that may be spent on reaching the constraints."""
+
+
+class Subproblem:
+    """Computes `step`, and the multipliers and working set that go with it."""
+
+    def __init__(self, model: Linearisation, curvature: Curvature, limit: int) -> None:
+        n = model.n
+        self.model = model
+        self.curvature = curvature
+        self.qp = ActiveSetQP(n, model.total - n, limit)
+        self.qp.normals = model.normals
+        self.elastic: ElasticStep | None = None
+        self.step = np.zeros(n)
+        self.multipliers = np.zeros(model.total)  # in the user's units
+        self.length = 0.0
+        self.damping = 0.0
+        self.limited = False  # by the radius
+        self.relaxed = False  # the linearised constraints are not all met
+        self.modified = False  # the secant model was not convex
+        self.lenient = False  # violations within tolerance are left as they are
+        self.restoring = False  # the cost is ignored until the constraints hold
+        self.iterations = 0
+        self.least_damping = 1e-20 if model.total == n else 1e-16
+        self.columns = np.zeros((n + 1, n))
+        self.hessian = np.zeros((n, n))
+        self.gradient = np.zeros(n)
+        self.curvature_size = 0.0
+        self.work = np.zeros(n)
+
+    def reset(self) -> None:
+        for row in range(self.model.total):
+            self.qp.side[row] = 0
+            self.qp.multipliers[row] = 0.0
+            self.multipliers[row] = 0.0
+
+    def solve(self, radius: float) -> bool:
+        """Find the step. False only if the QP breaks down or runs out of iterations."""
+        self.iterations = 0
+        self.lenient = False
+        if self.solve_once(radius):
+            return True
+        if self.qp.exhausted:
+            return False
+        self.curvature.in_use = False
+        self.lenient = True
+        return self.solve_once(radius)
+
+    def solve_once(self, radius: float) -> bool:
+        model = self.model
+        self.load_rows()
+        self.relaxed = self.limited = False
+        self.prepare_hessian()
+        solved = not self.restoring and self.solve_damped(self.least_damping)
+        if not solved or self.length > 1.1 * radius:
+            if model.n_nonlinear > 0 and not model.is_feasible():
+                solved = self.solve_relaxed(radius)
+            solved = solved and (self.restoring or self.fit_radius(radius))
+        if solved:
+            dense.copy(self.step, self.qp.step, model.n)
+            for row in range(model.total):
+                self.multipliers[row] = self.qp.multipliers[row] / model.row_scale[row]
+        return solved
+
+    def load_rows(self) -> None:
+        model, qp = self.model, self.qp
+        differenced = model.evaluator.constraint_differences.used
+        for row in range(model.total):
+            inverse = 1.0 / model.row_scale[row]
+            qp.lower[row] = (model.lower[row] - model.values[row]) * inverse
+            qp.upper[row] = (model.upper[row] - model.values[row]) * inverse
+            qp.rounding[row] = model.rounding[row] * inverse
+            qp.allowance[row] = model.tolerance[row] * inverse
+            if self.lenient and model.excess(row, model.values[row]) <= model.tolerance[row]:
+                if qp.lower[row] == qp.upper[row]:
+                    qp.lower[row] = qp.upper[row] = 0.0
+                qp.lower[row] = min(qp.lower[row], 0.0)
+                qp.upper[row] = max(qp.upper[row], 0.0)
+            if row >= model.first_nonlinear:
+                qp.slope_error[row] = 1e-6 if differenced else 1e-13
+
+    def solve_relaxed(self, radius: float) -> bool:
+        if self.elastic is None:
+            self.elastic = ElasticStep(self.model, self.qp.limit + 2 * self.model.n_nonlinear)
+        if not self.elastic.relax(self.qp, NORMAL_SHARE * radius):
+            return False
+        model, qp = self.model, self.qp
+        left = wanted = 0.0
+        for row in range(model.first_nonlinear, model.total):
+            reached = dense.dot(qp.normals[row - model.n], self.elastic.qp.step, model.n)
+            value = model.values[row] + reached * model.row_scale[row]
+            left += model.excess(row, value) / model.row_scale[row]
+            wanted += model.excess(row, model.values[row]) / model.row_scale[row]
+        self.relaxed = left > 1e-4 * wanted
+        self.limited = self.elastic.limited
+        if not self.restoring and self.solve_damped(self.least_damping):
+            return True
+        if qp.exhausted:
+            return False
+        # The relaxed rows may leave a single point, which rounding can hide: the elastic step.
+        dense.copy(qp.step, self.elastic.qp.step, model.n)
+        self.reset()
+        self.length = self.elastic.length
+        self.relaxed = True
+        return True
+
+    def fit_radius(self, radius: float) -> bool:
+        if self.length <= 1.1 * radius:
+            return True
+        self.limited = True
+        low = self.damping
+        pull = dense.norm(self.model.gradient, self.model.n)
+        high = low + 10.0 * (pull / radius + self.curvature_size + 1.0)
+        for _ in range(15):
+            sensitivity = self.qp.damping_sensitivity()
+            damping = INF
+            if sensitivity > 0.0:
+                change = (self.length / radius - 1.0) * self.length * self.length / sensitivity
+                damping = self.damping + change
+            if not low < damping < high:
+                damping = math.sqrt(max(low, 1e-6 * high) * high)
+            if not self.solve_damped(damping):
+                return False
+            if self.length > 1.1 * radius:
+                low = self.damping
+            elif self.length < 0.9 * radius:
+                high = self.damping
+            else:
+                break
+        return True
+
+    def prepare_hessian(self) -> None:
+        self.curvature_size = 0.0
+        if not self.curvature.in_use:
+            return
+        n, factor, hessian = self.model.n, self.model.factor, self.hessian
+        for i in range(n):
+            for j in range(i, n):
+                hessian[i, j] = self.curvature.matrix[i, j]
+                self.curvature_size = max(self.curvature_size, abs(hessian[i, j]))
+        for k in range(n):
+            dense.add_outer(hessian, 1.0, factor[k])
+
+    def solve_damped(self, damping: float) -> bool:
+        self.modified = False
+        if self.curvature.in_use:
+            if not self.factorise_secant_model(damping):
+                return False
+        else:
+            self.factorise_gauss_newton(damping)
+        solved = self.qp.solve()
+        self.iterations += self.qp.iterations
+        self.length = dense.norm(self.qp.step, self.model.n)
+        return solved and math.isfinite(self.length)
+
+    def factorise_gauss_newton(self, damping: float) -> None:
+        n, factor = self.model.n, self.qp.factor
+        dense.clear(self.columns)
+        for i in range(n):
+            self.columns[i, i] = math.sqrt(damping)
+            for j in range(i, n + 1):
+                factor[i, j] = self.model.factor[i, j]
+        dense.absorb(factor, self.columns, n, True)
+        self.damping = damping
+
+    def factorise_secant_model(self, damping: float) -> bool:
+        """Factorise RᵀR + S + μI, making it definite if need be.
+
+        It has to be definite only along the working set, so the first remedy is a penalty for
+        leaving that set, which changes nothing while the set stays active. The second is more μ.
+        """
+        n, factor = self.model.n, self.qp.factor
+        damping = max(damping, 1e-14)
+        stiffness = 0.0
+        for _ in range(30):
+            dense.copy(self.gradient, self.model.gradient, n)
+            for i in range(n):
+                for j in range(i, n):
+                    factor[i, j] = self.hessian[i, j]
+                factor[i, i] += damping
+            if stiffness > 0.0:
+                self.stiffen(stiffness)
+            if dense.cholesky(factor):
+                dense.solve_transposed(factor, self.gradient, n)
+                for i in range(n):
+                    factor[i, n] = self.gradient[i]
+                self.damping = damping
+                return True
+            if stiffness == 0.0 and self.has_working_set():
+                stiffness = 100.0 * (1.0 + self.curvature_size)
+            else:
+                damping = max(4.0 * damping, 1e-3 * self.curvature_size)
+                self.modified = True
+        return False
+
+    def has_working_set(self) -> bool:
+        for row in range(self.model.total):
+            if self.qp.side[row] != 0:
+                return True
+        return False
+
+    def stiffen(self, stiffness: float) -> None:
+        n, qp = self.model.n, self.qp
+        for row in range(self.model.total):
+            if qp.side[row] == 0:
+                continue
+            target = qp.target(row, qp.side[row])
+            if row < n:
+                qp.factor[row, row] += stiffness
+                self.gradient[row] -= stiffness * target
+            else:
+                dense.add_outer(qp.factor, stiffness, qp.normals[row - n])
+                dense.add_scaled(self.gradient, -stiffness * target, qp.normals[row - n], n)
+
+    def correct(self, residual_error: Floats, constraint_error: Floats) -> bool:
+        """Solve again, allowing for what the linear models missed at a trial point.
+
+        For the constraints this is the second-order correction, and for the residuals it is
+        geodesic acceleration. The errors add to those of earlier calls. The step is in `qp.step`.
+        """
+        model, qp = self.model, self.qp
+        dense.multiply(model.evaluator.residuals.columns, residual_error, self.work)
+        for j in range(model.n):
+            self.work[j] *= 1.0 / model.scale[j] if model.lower[j] < model.upper[j] else 0.0
+        dense.solve_transposed(qp.factor, self.work, model.n)
+        for j in range(model.n):
+            qp.factor[j, model.n] += self.work[j]
+        for i in range(model.n_nonlinear):
+            row = model.first_nonlinear + i
+            qp.lower[row] -= constraint_error[i] / model.row_scale[row]
+            qp.upper[row] -= constraint_error[i] / model.row_scale[row]
+        return qp.solve()

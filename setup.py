@@ -26,7 +26,11 @@ DIRECTIVES = {
     "cpow": True,
 }
 # No fused or reordered arithmetic, so that every machine and the interpreter round alike.
-FLAGS = ["/O2", "/fp:strict"] if os.name == "nt" else ["-O2", "-g0", "-ffp-contract=off", "-ftree-vectorize"]
+FLAGS = (
+    ["/O2", "/fp:strict"]
+    if os.name == "nt"
+    else ["-O2", "-g0", "-ffp-contract=off", "-ftree-vectorize"]
+)
 SHARED = "polystart.local._cython"
 """Cython's own support code, compiled once and not into every kernel."""
 

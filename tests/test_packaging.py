@@ -18,10 +18,11 @@ BUILD_FILES = ["setup.py", "pyproject.toml", "MANIFEST.in"]
 TINY_PACKAGE = {
     "__init__.py": '__version__ = "0"\n',
     "py.typed": "",
-    "inner.py": "def twice(x):\n    return 2 * x\n",
-    "inner.pxd": "cpdef double twice(double x)\n",
-    "outer.py": "from polystart import inner\ndef call(x):\n    return inner.twice(x)\n",
-    "outer.pxd": "from polystart cimport inner\ncpdef double call(double x)\n",
+    "local/__init__.py": "",
+    "local/inner.py": "def twice(x):\n    return 2 * x\n",
+    "local/inner.pxd": "cpdef double twice(double x)\n",
+    "local/outer.py": "from polystart.local import inner\ndef call(x):\n    return inner.twice(x)\n",
+    "local/outer.pxd": "from polystart.local cimport inner\ncpdef double call(double x)\n",
 }
 COMPILER = os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc"
 
@@ -58,7 +59,7 @@ def project(tmp_path):
 @pytest.fixture
 def tiny(project):
     package = project / "src" / "polystart"
-    package.mkdir(parents=True)
+    (package / "local").mkdir(parents=True)
     for name, text in TINY_PACKAGE.items():
         (package / name).write_text(text)
     return project
@@ -90,12 +91,13 @@ def test_with_no_compiler_the_wheel_holds_the_python_files(tiny):
 @pytest.mark.skipif(not shutil.which(COMPILER.split()[0]), reason="no C compiler")
 def test_kernels_are_installed_all_together_or_not_at_all(tiny):
     rebuild = ("setup.py", "build_ext", "--inplace")
-    use = ("-c", "from polystart import outer; print(outer.call(2))")
+    use = ("-c", "from polystart.local import outer; print(outer.call(2))")
     python(tiny, *rebuild)
-    assert len(list(tiny.glob("src/**/*.so"))) == 2
+    compiled = {path.name.partition(".")[0] for path in tiny.glob("src/**/*.so")}
+    assert compiled == {"inner", "outer", "_cython"}
     assert python(tiny, *use) == "4.0"
 
-    with (tiny / "src" / "polystart" / "outer.pxd").open("a") as declarations:
+    with (tiny / "src" / "polystart" / "local" / "outer.pxd").open("a") as declarations:
         declarations.write('cdef extern from "missing.h":\n    pass\n')
     python(tiny, *rebuild)
     assert list(tiny.glob("src/**/*.so")) + list(tiny.glob("build/**/*.so")) == []

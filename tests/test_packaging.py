@@ -21,7 +21,9 @@ TINY_PACKAGE = {
     "local/__init__.py": "",
     "local/inner.py": "def twice(x):\n    return 2 * x\n",
     "local/inner.pxd": "cpdef double twice(double x)\n",
-    "local/outer.py": "from polystart.local import inner\ndef call(x):\n    return inner.twice(x)\n",
+    "local/outer.py": (
+        "from polystart.local import inner\ndef call(x):\n    return inner.twice(x)\n"
+    ),
     "local/outer.pxd": "from polystart.local cimport inner\ncpdef double call(double x)\n",
 }
 COMPILER = os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc"

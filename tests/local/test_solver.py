@@ -366,3 +366,22 @@ def test_the_tolerances():
 def test_a_bad_option_is_named(given, error):
     with pytest.raises(error, match=f"Options.{next(iter(given))}"):
         Options(**given)
+
+
+def test_a_jump_in_the_model_is_not_a_minimum():
+    result = solve(lambda x: np.array([x[0] + 5 * (x[0] < 1), 1 - x[1], x[1]]), [3.0, 3.0])
+    assert status(result) == "stalled"
+    assert result.x[0] == pytest.approx(1)
+
+
+def test_differences_converge_with_many_variables_at_zero():
+    weights = np.sqrt(np.arange(1, 13))
+    result = polystart.least_squares(
+        lambda x: np.concatenate((weights * x, weights * x**2)),
+        start_box=(np.full(12, -2), 6),
+        constraints=circle(1, 1, exact=False),
+        n_starts=8,
+        workers=0,
+    )
+    assert result.counts == {"converged": 8}
+    assert result.cost == pytest.approx(23 / 24)

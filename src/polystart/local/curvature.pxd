@@ -8,14 +8,13 @@ cdef double SLOW
 
 cdef class Curvature:
     cdef Linearisation model
-    cdef readonly bint in_use, residual_term_helps
+    cdef readonly bint in_use, learning, residual_term_helps
     cdef Py_ssize_t memory, stored
     cdef readonly double[:, ::1] matrix, residual_term, steps
     cdef double[:, :, ::1] changes
     cdef readonly double[::1] weights, step, secant, gradient_change, work
 
     cdef void reset(self) noexcept
-    cdef void forget_residual_term(self) noexcept
     @cython.locals(gauss_newton=double, along=double, error=double, remaining=double)
     cdef void leave(self, Point old, Point new) noexcept
     cdef void arrive(self, double[::1] multipliers) noexcept

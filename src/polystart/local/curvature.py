@@ -29,6 +29,7 @@ class Curvature:
         self.model = model
         self.matrix = np.zeros((n, n))
         self.in_use = False
+        self.learning = False
         self.residual_term = np.zeros((n, n))
         self.residual_term_helps = False
         self.memory = min(n + 1, max(4, 100_000 // (n * n_nonlinear + 1)))
@@ -42,22 +43,26 @@ class Curvature:
         self.work = np.zeros(n)
 
     def reset(self) -> None:
-        self.forget_residual_term()
+        dense.clear(self.residual_term)
+        self.residual_term_helps = False
         self.stored = 0
         self.in_use = False
         dense.fill(self.weights, 0.0)
-
-    def forget_residual_term(self) -> None:
-        dense.clear(self.residual_term)
-        self.residual_term_helps = False
 
     def leave(self, old: Point, new: Point) -> None:
         """Record what is needed of the old Jacobians, before they are overwritten."""
         model = self.model
         n, slot = model.n, self.stored % self.memory
         for j in range(n):
-            self.step[j] = self.steps[slot, j] = new.x[j] - old.x[j]
+            self.step[j] = new.x[j] - old.x[j]
             self.work[j] = self.step[j] * model.scale[j]
+        # Over a very short step the Jacobians differ by their errors and not by curvature.
+        shortest = 300.0 * model.evaluator.jacobian_error() * model.magnitude
+        self.learning = dense.norm(self.work, n) > shortest
+        if not self.learning:
+            return
+        for j in range(n):
+            self.steps[slot, j] = self.step[j]
             for i in range(model.n_nonlinear):
                 self.changes[slot, j, i] = model.evaluator.constraints.columns[j, i]
         gauss_newton = dense.dot(model.gradient, self.work, n)
@@ -80,6 +85,10 @@ class Curvature:
     def arrive(self, multipliers: Floats) -> None:
         """Learn from the step, now that the model is linearised at its end."""
         model = self.model
+        for i in range(model.n_nonlinear):
+            self.weights[i] = -multipliers[model.first_nonlinear + i]
+        if not self.learning:
+            return
         slot = self.stored % self.memory
         for j in range(model.n):
             gradient = model.gradient[j] * model.scale[j]
@@ -89,8 +98,6 @@ class Curvature:
                 now = model.evaluator.constraints.columns[j, i]
                 self.changes[slot, j, i] = now - self.changes[slot, j, i]
         self.stored += 1
-        for i in range(model.n_nonlinear):
-            self.weights[i] = -multipliers[model.first_nonlinear + i]
         self.update_residual_term()
 
     def update_residual_term(self) -> None:

@@ -10,7 +10,7 @@ cdef class Differences:
     cdef Sampler sampler
     cdef double[::1] lower, upper, size, origin, point, slope, narrowing, near, estimate
     cdef double precision, given_forward, given_central, magnitude, bend
-    cdef readonly bint central, used
+    cdef readonly bint central, used, kinked
 
     cdef void reset(self, double[::1] origin) noexcept
     cdef bint differentiate(self, double[::1] x, double[::1] values)

@@ -42,6 +42,7 @@ class Differences:
         self.used = False
         self.magnitude = 0.0
         self.bend = 0.0
+        self.kinked = False  # the slopes on two sides disagree, however short the step
 
     def reset(self, origin: Floats) -> None:
         dense.copy(self.origin, origin, self.sampler.n)
@@ -53,6 +54,7 @@ class Differences:
     def differentiate(self, x: Floats, values: Floats) -> bool:
         """Fill the Jacobian at x, where the function has these values. False if not finite."""
         sampler = self.sampler
+        self.kinked = False
         if sampler.sample_jacobian(x):
             return True
         self.used = True
@@ -102,6 +104,9 @@ class Differences:
             if 0.11 * step < better < 30.0 * step:
                 break
             step = better
+        jump = self.bend * self.slope[j] * self.size[j]
+        if found and self.bend > 0.1 and jump > 1e-2 * dense.norm(values, self.sampler.size):
+            self.kinked = True
         return found
 
     def choose_step(self, j: int) -> float:

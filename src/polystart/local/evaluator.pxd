@@ -21,4 +21,5 @@ cdef class Evaluator:
     cpdef bint evaluate(self, Point point)
     cpdef bint differentiate(self, Point point)
     cdef bint is_coarse(self) noexcept
+    cdef double jacobian_error(self) noexcept
     cdef void use_central_differences(self) noexcept

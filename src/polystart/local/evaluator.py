@@ -74,6 +74,14 @@ class Evaluator:
             self.residual_differences.used or self.constraint_differences.used
         )
 
+    def jacobian_error(self) -> float:
+        """The relative error to expect of the Jacobians, but never more than 1e-5."""
+        differences = self.residual_differences
+        error = differences.precision
+        if differences.used or self.constraint_differences.used:
+            error = 10.0 * error ** (2.0 / 3.0 if differences.central else 0.5)
+        return min(error, 1e-5)
+
     def use_central_differences(self) -> None:
         self.residual_differences.central = True
         self.constraint_differences.central = True

@@ -233,7 +233,9 @@ class LineSearch:
             else:
                 wanted = 4.0 * factor
             if room < 0.0:
-                room = self.room_within_linear_rows()
+                # Beyond x's own size a falling merit more often leads to a plateau than a minimum.
+                reach = self.model.extent / dense.norm(self.step, self.model.n)
+                room = max(1.0, min(reach, self.room_within_linear_rows()))
             wanted = min(wanted, room)
             if abs(wanted - factor) <= 1e-3 * factor:
                 break
@@ -281,4 +283,4 @@ class LineSearch:
                 room = min(room, (model.upper[row] - model.values[row] + spare) / rate)
             elif rate < 0.0:
                 room = min(room, (model.lower[row] - model.values[row] - spare) / rate)
-        return max(room, 1.0)
+        return room

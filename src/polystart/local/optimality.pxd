@@ -22,6 +22,6 @@ cdef class Optimality:
     cdef bint is_cusp(self) noexcept
     cdef bint has_converged(self) noexcept
     cdef bint is_acceptable(self) noexcept
-    @cython.locals(double_root=double)
+    @cython.locals(double_root=bint, hemmed_in=bint)
     cdef bint is_near(self, bint slow) noexcept
     cdef void assess(self, bint converged) noexcept

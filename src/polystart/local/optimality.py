@@ -83,6 +83,7 @@ class Optimality:
             self.stationarity <= allowed
             and self.complementarity <= allowed * model.residual_norm
             and not self.is_cusp()
+            and not model.evaluator.residual_differences.kinked
             and model.is_feasible()
         )
 
@@ -108,8 +109,11 @@ class Optimality:
         """Whether forward differences are about to limit the progress."""
         model = self.model
         double_root = slow and model.residual_norm <= 1e-10 * model.extent
-        return double_root or (
-            self.stationarity <= 1e-5 * model.residual_norm and model.is_feasible()
+        hemmed_in = self.subproblem.limited and self.subproblem.length <= 1e-6 * model.extent
+        return (
+            double_root
+            or hemmed_in
+            or (self.stationarity <= 1e-5 * model.residual_norm and model.is_feasible())
         )
 
     def assess(self, converged: bool) -> None:

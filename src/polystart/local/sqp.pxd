@@ -20,7 +20,7 @@ cdef class Sqp:
     cdef readonly Point point, milestone
     cdef readonly Py_ssize_t limit, iteration, idle, restorations
     cdef readonly double max_step, crash_tol, radius, first_norm, last_change, window_gain
-    cdef readonly bint exact, slow
+    cdef readonly bint exact, slow, retried
     cdef public object observer
 
     cdef bint begin(self)

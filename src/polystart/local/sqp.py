@@ -34,6 +34,7 @@ class Sqp:
         self.crash_tol = options.crash_tol
         self.iteration = 0
         self.restorations = 0
+        self.retried = False  # without the secant terms
         self.radius = 0.0
         self.first_norm = 0.0
         self.idle = 0  # iterations in a row that made no visible progress
@@ -51,6 +52,7 @@ class Sqp:
         self.restart()
         self.first_norm = self.model.residual_norm
         self.restorations = 0
+        self.retried = False
         return True
 
     def restart(self) -> None:
@@ -119,8 +121,16 @@ class Sqp:
         """Try what is left when no step makes progress. False if nothing is."""
         if self.evaluator.is_coarse():
             return self.sharpen_derivatives()
-        if self.model.is_feasible() or self.subproblem.restoring:
+        if self.subproblem.restoring:
             return False
+        if self.model.is_feasible():
+            misled = self.curvature.in_use and not self.retried
+            if not misled or self.optimality.is_acceptable() or self.optimality.is_cusp():
+                return False
+            self.retried = True
+            self.restart()
+            self.radius = 1e-3 * self.model.extent
+            return True
         self.restorations += 1
         self.restart()
         self.subproblem.restoring = True

@@ -8,7 +8,9 @@ cdef double SLOW
 
 cdef class Curvature:
     cdef Linearisation model
-    cdef readonly bint in_use, learning, residual_term_helps
+    cdef readonly bint in_use, learning, was_reset
+    cdef public bint residual_term_helps
+    cdef public Py_ssize_t reset_frequency
     cdef Py_ssize_t memory, stored
     cdef readonly double[:, ::1] matrix, residual_term, steps
     cdef double[:, :, ::1] changes
@@ -20,6 +22,6 @@ cdef class Curvature:
     cdef void arrive(self, double[::1] multipliers) noexcept
     cdef void update_residual_term(self) noexcept
     @cython.locals(constrained=bint, total=double)
-    cdef void assemble(self) noexcept
+    cdef void assemble(self, Py_ssize_t iteration) noexcept
     cdef void apply_pair(self, Py_ssize_t slot) noexcept
     cdef double along(self, double[::1] step) noexcept

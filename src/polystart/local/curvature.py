@@ -30,6 +30,8 @@ class Curvature:
         self.matrix = np.zeros((n, n))
         self.in_use = False
         self.learning = False
+        self.reset_frequency = 0
+        self.was_reset = False
         self.residual_term = np.zeros((n, n))
         self.residual_term_helps = False
         self.memory = min(n + 1, max(4, 100_000 // (n * n_nonlinear + 1)))
@@ -46,7 +48,7 @@ class Curvature:
         dense.clear(self.residual_term)
         self.residual_term_helps = False
         self.stored = 0
-        self.in_use = False
+        self.in_use = self.was_reset = False
         dense.fill(self.weights, 0.0)
 
     def leave(self, old: Point, new: Point) -> None:
@@ -123,10 +125,16 @@ class Curvature:
                     sizing * term[i, j] + self.work[i] * change[j] + change[i] * self.work[j]
                 )
 
-    def assemble(self) -> None:
+    def assemble(self, iteration: int) -> None:
         """Set `matrix` for the present scales."""
         model = self.model
         constrained = self.stored > 0 and dense.norm(self.weights, model.n_nonlinear) > 0.0
+        self.was_reset = False
+        if self.reset_frequency > 0 and iteration > 0 and not constrained:
+            self.was_reset = iteration % self.reset_frequency == 0
+        if self.was_reset:
+            dense.clear(self.residual_term)
+            self.residual_term_helps = False
         self.in_use = constrained or self.residual_term_helps
         if not self.in_use:
             return

@@ -14,6 +14,8 @@ cdef class Differences:
 
     cdef void reset(self, double[::1] origin) noexcept
     cdef bint differentiate(self, double[::1] x, double[::1] values)
+    @cython.locals(step=double, error=double, allowed=double, change=double, term=double)
+    cpdef bint agrees_along_a_line(self, double[::1] x, double[::1] values, bint by_row)
     cdef bint complete_column(self, Py_ssize_t j, double[::1] values)
     cdef bint estimate_column(self, Py_ssize_t j, double[::1] values)
     cdef double choose_step(self, Py_ssize_t j) noexcept

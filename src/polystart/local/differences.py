@@ -73,6 +73,37 @@ class Differences:
                 return False
         return True
 
+    def agrees_along_a_line(self, x: Floats, values: Floats, by_row: bool) -> bool:
+        """Whether one short step changes the function as its Jacobian says. False is a doubt."""
+        sampler = self.sampler
+        if sampler.call_jacobian is None:
+            return True
+        for j in range(sampler.n):
+            step = self.given_forward * (1.0 + abs(x[j]))
+            if step == 0.0:
+                step = 10.0 * math.sqrt(self.precision) * self.size[j]
+            # Uneven, so that errors in two columns do not cancel.
+            step *= 1.0 - 0.5 * ((0.618034 * j) % 1.0)
+            if self.upper[j] - x[j] < min(step, x[j] - self.lower[j]):
+                step = -step
+            self.point[j] = min(max(x[j] + step, self.lower[j]), self.upper[j])
+        if not math.isfinite(sampler.sample(self.point)):
+            return False
+        error = allowed = 0.0
+        for i in range(sampler.size):
+            change = sampler.values[i] - values[i]
+            allowed += 100.0 * self.precision * abs(values[i])
+            for j in range(sampler.n):
+                term = sampler.columns[j, i] * (self.point[j] - x[j])
+                change -= term
+                allowed += 1e-4 * abs(term)
+            error += abs(change)
+            if by_row:
+                if error > allowed:
+                    return False
+                error = allowed = 0.0
+        return error <= allowed
+
     def complete_column(self, j: int, values: Floats) -> bool:
         sampler = self.sampler
         if self.lower[j] == self.upper[j]:

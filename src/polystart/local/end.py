@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from polystart.local.records import Trace
 from polystart.local.status import Status
 from polystart.problem.arrays import Floats, Ints
 
@@ -42,4 +43,9 @@ class End:
     detail: Detail | None
     """None when the solve ended before it had derivatives, or by an exception."""
     error: BaseException | None = None
-    """What the model raised, with its traceback, for Status.ERROR."""
+    """What the model raised, for Status.ERROR; what is wrong, for BAD_DERIVATIVES."""
+    last_step: float = 0.0
+    """The length of the last step taken, in the user's units."""
+    next_step: float = 0.0
+    """The length of the step that the last subproblem proposed."""
+    trace: Trace | None = None

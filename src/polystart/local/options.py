@@ -35,6 +35,8 @@ class Options:
     """Refine a step until the merit's slope is within this share of its first value."""
     crash_tol: float = 0.0
     """Rows within crash_tol * (1 + |side|) of a side begin in the working set."""
+    check_derivatives: bool = False
+    """Compare each given Jacobian entry with differences before each solve."""
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -42,7 +44,7 @@ class Options:
             if value is None and field.default is None:
                 continue
             kind, wanted, accepts = _RULES[field.name]
-            if isinstance(value, bool) or not isinstance(value, kind):
+            if isinstance(value, bool) != (kind is bool) or not isinstance(value, kind):
                 raise TypeError(f"Options.{field.name} must be {wanted}, not {value!r}")
             if not accepts(value):
                 raise ValueError(f"Options.{field.name} must be {wanted}, not {value!r}")
@@ -63,4 +65,5 @@ _RULES: dict[str, tuple[type, str, Callable[[Any], bool]]] = {
     "max_step": _POSITIVE,
     "line_search_tol": (Real, "a number from 0 to below 1", lambda value: 0 <= value < 1),
     "crash_tol": (Real, "a number from 0 to 1", lambda value: 0 <= value <= 1),
+    "check_derivatives": (bool, "True or False", lambda _: True),
 }

@@ -65,7 +65,6 @@ class CheckedEntry:
     of_constraints: bool
     row: int
     column: int
-    """-1 for the cheap test, which compares a derivative along a direction."""
     x: float
     interval: float
     given: float
@@ -80,7 +79,7 @@ class Trace:
     """The records of one solve."""
 
     checks: list[CheckedEntry] = field(default_factory=list)
-    """Every entry of an "each" check; of a "cheap" one only a failure."""
+    """Every entry of an "each" check; after a "cheap" one only the hopeless ones."""
     iterations: list[Iteration] = field(default_factory=list)
     hessian: Floats | None = None
     """The last subproblem's, if asked for."""

@@ -17,4 +17,4 @@ cdef class Sampler:
     cdef void resize(self, Py_ssize_t size)
     cpdef double sample(self, double[::1] x)
     cpdef bint sample_jacobian(self, double[::1] x)
-    cdef bint measure_column(self, Py_ssize_t j) noexcept
+    cpdef bint measure_column(self, Py_ssize_t j) noexcept

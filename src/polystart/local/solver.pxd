@@ -8,15 +8,18 @@ cdef double INF
 cdef Py_ssize_t ESCAPES
 
 cdef class LocalSolver:
-    cdef readonly object problem, options, stack, origin_array, layout
+    cdef readonly object problem, options, stack, origin_array, layout, inspector, check
     cdef Py_ssize_t n
     cdef readonly Evaluator evaluator
     cdef Projection projection
     cdef double[::1] origin
     cdef readonly Sqp sqp
-    cdef bint running
+    cdef bint running, primed
 
+    cdef object solve_safely(self)
     cdef object attempt(self)
+    cdef bint begin_at(self, double[::1] x)
+    cdef object check_derivatives(self)
     cdef void choose_typical_sizes(self) noexcept
     cdef Sqp workspace(self)
     cdef object descend(self, Sqp sqp)

@@ -1,10 +1,14 @@
 """One solve from one start: projection, SQP, and the probes that confirm a minimum."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from polystart.local import dense
+from polystart.local.controls import Controls, DerivativeCheck
 from polystart.local.end import AT_LOWER, AT_UPPER, EQUALITY, Detail, End
 from polystart.local.evaluator import Evaluator
+from polystart.local.inspector import Inspector
 from polystart.local.linearisation import Linearisation
 from polystart.local.options import Options
 from polystart.local.projection import Projection
@@ -24,7 +28,9 @@ ESCAPES = 4
 class LocalSolver:
     """Solves one problem from any number of starts. No solve depends on an earlier one."""
 
-    def __init__(self, problem: Problem, options: Options) -> None:
+    def __init__(
+        self, problem: Problem, options: Options, controls: Controls | None = None
+    ) -> None:
         self.problem = problem
         self.options = options
         self.n = problem.n
@@ -36,6 +42,11 @@ class LocalSolver:
         self.sqp: Sqp | None = None
         self.layout: list[int] = []
         self.running = False
+        if options.check_derivatives:
+            controls = replace(controls or Controls(), check=DerivativeCheck("each", "each"))
+        self.inspector = None if controls is None else Inspector(controls, options)
+        self.check = None if controls is None else controls.check
+        self.primed = controls is not None and (controls.unit_hessian or controls.warm is not None)
 
     def qp_limit(self, n_nonlinear: int) -> int:
         rows = self.n + len(self.problem.linear) + n_nonlinear
@@ -45,6 +56,14 @@ class LocalSolver:
         """Solve from x0. Whatever the model raises becomes a status; only Ctrl-C passes."""
         self.origin_array[...] = x0
         self.running = False
+        if self.inspector is not None:
+            self.inspector.trace = None
+        end = self.solve_safely()
+        if self.inspector is not None:
+            end.trace = self.inspector.trace
+        return end
+
+    def solve_safely(self) -> End:
         try:
             with np.errstate(all="ignore"):
                 return self.attempt()
@@ -59,6 +78,8 @@ class LocalSolver:
         evaluator = self.evaluator
         self.projection.clip(self.origin)
         self.choose_typical_sizes()
+        as_given = self.check is not None and self.check.at_given_start
+        given = self.origin_array.copy() if as_given else None
         feasible = self.projection.project(self.origin, evaluator.typical)
         evaluator.reset(self.origin)
         if not feasible:
@@ -71,15 +92,30 @@ class LocalSolver:
         if self.problem.on_start is not None:
             self.problem.on_start()
         self.stack.forget_sizes()
-        finite = evaluator.sample(self.origin)
+        error = self.check_derivatives() if given is not None and self.begin_at(given) else None
+        if error is None and not self.begin_at(self.origin):
+            return self.failure(Status.NOT_FINITE, None)
+        if self.check is not None and not as_given:
+            error = self.check_derivatives()
+        if error is not None:
+            return self.failure(Status.BAD_DERIVATIVES, error)
+        assert self.sqp is not None
+        if self.inspector is not None and self.primed:
+            self.inspector.prime()
+        self.running = True
+        return self.descend(self.sqp)
+
+    def begin_at(self, x: Floats) -> bool:
+        finite = self.evaluator.sample(x)
         sqp = self.workspace()
         sqp.iteration = 0
-        dense.copy(sqp.point.x, self.origin, self.n)
-        evaluator.store(sqp.point)
-        if not (finite and sqp.begin()):
-            return self.failure(Status.NOT_FINITE, None)
-        self.running = True
-        return self.descend(sqp)
+        dense.copy(sqp.point.x, x, self.n)
+        self.evaluator.store(sqp.point)
+        return finite and sqp.begin()
+
+    def check_derivatives(self) -> ValueError | None:
+        assert self.inspector is not None
+        return self.inspector.check_derivatives()
 
     def choose_typical_sizes(self) -> None:
         """A variable's size is its start's. Zero says nothing, so its bounds or 1 stand in."""
@@ -107,6 +143,8 @@ class LocalSolver:
             model = Linearisation(self.problem, self.options, evaluator, lower, upper)
             self.sqp = Sqp(model, self.options, self.qp_limit(evaluator.constraints.size))
             self.layout = layout
+            if self.inspector is not None:
+                self.inspector.attach(self.sqp)
         return self.sqp
 
     def descend(self, sqp: Sqp) -> End:
@@ -194,6 +232,9 @@ class LocalSolver:
             0,
             0,
             detail,
+            None,
+            sqp.last_step,
+            sqp.search.distance(),
         )
 
     def failure(self, status: Status, error: BaseException | None) -> End:

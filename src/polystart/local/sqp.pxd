@@ -1,4 +1,5 @@
 cimport cython
+from libc cimport math
 from polystart.local cimport dense
 from polystart.local.curvature cimport Curvature
 from polystart.local.evaluator cimport Evaluator, Point
@@ -19,7 +20,7 @@ cdef class Sqp:
     cdef readonly Optimality optimality
     cdef readonly Point point, milestone
     cdef readonly Py_ssize_t limit, iteration, idle, restorations
-    cdef readonly double max_step, crash_tol, radius, first_norm, last_change, window_gain
+    cdef readonly double max_step, crash_tol, radius, first_norm, last_change, window_gain, last_step
     cdef readonly bint exact, slow, retried
     cdef public object observer
 
@@ -28,6 +29,7 @@ cdef class Sqp:
     cdef bint recover(self)
     cdef void crash(self) noexcept
     cdef object run(self)
+    cdef object finish_exact(self)
     cdef object verdict(self)
     @cython.locals(unresolved=bint)
     cdef bint is_idle(self) noexcept

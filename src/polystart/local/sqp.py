@@ -1,5 +1,8 @@
 """The SQP iteration: from a point that satisfies the linear constraints to a stationary one."""
 
+import math
+from collections.abc import Callable
+
 from polystart.local import dense
 from polystart.local.curvature import Curvature
 from polystart.local.evaluator import Point
@@ -35,6 +38,7 @@ class Sqp:
         self.iteration = 0
         self.restorations = 0
         self.retried = False  # without the secant terms
+        self.last_step = 0.0  # in the user's units
         self.radius = 0.0
         self.first_norm = 0.0
         self.idle = 0  # iterations in a row that made no visible progress
@@ -43,7 +47,7 @@ class Sqp:
         self.window_gain = 0.0
         self.slow = False  # the last step was a full one and did not halve ‖r‖
         self.exact = False  # the residuals are zero, so this is a global minimum
-        self.observer = None
+        self.observer: Callable[[Sqp], None] | None = None
 
     def begin(self) -> bool:
         """Start afresh at `point`, which has been evaluated. False if it has no derivatives."""
@@ -53,6 +57,7 @@ class Sqp:
         self.first_norm = self.model.residual_norm
         self.restorations = 0
         self.retried = False
+        self.last_step = 0.0
         return True
 
     def restart(self) -> None:
@@ -91,12 +96,10 @@ class Sqp:
                 optimality.residuals_vanish(self.first_norm, self.slow) and self.model.is_feasible()
             )
             if self.exact:
-                self.subproblem.reset()
-                optimality.measure()
-                return Status.CONVERGED
+                return self.finish_exact()
             if self.subproblem.restoring and self.model.is_feasible():
                 self.restart()
-            self.curvature.assemble()
+            self.curvature.assemble(self.iteration)
             solved = self.subproblem.solve(self.radius)
             optimality.measure()
             if self.observer is not None:
@@ -116,6 +119,18 @@ class Sqp:
                     return self.verdict()
             elif self.has_run_away():
                 return Status.DIVERGED
+
+    def finish_exact(self) -> Status:
+        """With no residual there is no step to take and no multiplier."""
+        subproblem = self.subproblem
+        subproblem.reset()
+        subproblem.iterations = 0
+        subproblem.relaxed = False
+        self.optimality.measure()
+        if self.observer is not None:
+            subproblem.factorise_gauss_newton(subproblem.least_damping)
+            self.observer(self)
+        return Status.CONVERGED
 
     def recover(self) -> bool:
         """Try what is left when no step makes progress. False if nothing is."""
@@ -233,6 +248,11 @@ class Sqp:
             self.radius = 0.5 * min(self.radius, length)
         elif ratio > 0.75 or search.fraction > 1.0:
             self.radius = max(min(self.radius, 1e3 * length), 2.0 * length)
+        squares = 0.0
+        for j in range(model.n):
+            move = search.best.x[j] - self.point.x[j]
+            squares += move * move
+        self.last_step = math.sqrt(squares)
         self.point, search.best = search.best, self.point
         norm = model.residual_norm
         model.update(self.point)

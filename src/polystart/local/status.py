@@ -14,6 +14,7 @@ class Status(StrEnum):
     LINEAR_INFEASIBLE = "linear_infeasible"
     DIVERGED = "diverged"
     NOT_FINITE = "not_finite"
+    BAD_DERIVATIVES = "bad_derivatives"
     ERROR = "error"
     ABANDONED = "abandoned"
 
@@ -35,6 +36,7 @@ _MEANINGS = {
     Status.LINEAR_INFEASIBLE: "no point satisfies the bounds and linear constraints together",
     Status.DIVERGED: "the variables grew without limit; add bounds",
     Status.NOT_FINITE: "the model or its derivatives gave NaN or inf at the start point",
+    Status.BAD_DERIVATIVES: "a given derivative has no correct figure",
     Status.ERROR: "the model raised an exception or returned the wrong shape",
     Status.ABANDONED: "a callback gave the start up",
 }

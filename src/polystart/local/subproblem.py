@@ -55,6 +55,8 @@ class Subproblem:
             self.qp.side[row] = 0
             self.qp.multipliers[row] = 0.0
             self.multipliers[row] = 0.0
+        dense.fill(self.step, 0.0)
+        self.modified = False
 
     def solve(self, radius: float) -> bool:
         """Find the step. False only if the QP breaks down or runs out of iterations."""

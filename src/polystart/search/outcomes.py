@@ -3,7 +3,7 @@
 import traceback
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,6 +74,10 @@ class Outcomes:
     first_failure: Failure | None = None
     lengths: dict[tuple[int, int], int] = field(default_factory=dict)
     """(residuals, nonlinear constraint values) -> the first start that returned that many."""
+    notes: dict[int, Any] = field(default_factory=dict)
+    """By start index, what `Job.note` returned. The ledger does not keep them."""
+    changed_arguments: bool = False
+    """The model changed the worker's copy of something that the caller passed it."""
 
     @classmethod
     def lost(cls, batch: Batch, reason: str) -> "Outcomes":

@@ -28,6 +28,8 @@ class Wanted:
     n_best: int
     all_stalled: bool = False
     """List minima that no start converged to, even if a converged one is as cheap."""
+    most_feasible: bool = False
+    """Represent a minimum by its most feasible end: the cheapest gains by any violation allowed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +45,13 @@ class Group:
 
 def rank(rows: Rows, wanted: Wanted) -> list[Group]:
     """The best distinct minima among `rows`, which are in start order."""
-    ends = _Ends(rows)
+    ends = _Ends(rows, wanted.most_feasible)
     groups = []
     for leader in ends.leaders(ends.converged):
         groups.append(ends.gather(leader))
         if len(groups) == wanted.n_best:
             break
+    groups.sort(key=lambda group: (rows["cost"][group.index], group.index))
     if ends.converged.all():
         return groups
 
@@ -82,7 +85,8 @@ def least_infeasible(rows: Rows, tolerance: float) -> int | None:
 class _Ends:
     """The candidate ends, addressed by their place in order of cost."""
 
-    def __init__(self, rows: Rows) -> None:
+    def __init__(self, rows: Rows, most_feasible: bool) -> None:
+        self._violation = rows["violation"] if most_feasible else None
         status, cost = rows["status"], rows["cost"]
         converged = status == CODES[Status.CONVERGED]
         index = np.flatnonzero((converged | (status == CODES[Status.STALLED])) & np.isfinite(cost))
@@ -120,6 +124,9 @@ class _Ends:
             others = self._matches(leader, np.where(flat, np.inf, accuracy), self._free)
             self._free[others] = False
             hits += len(others)
+        if self._violation is not None:
+            places = np.append(leader, members[self.converged[members]])
+            leader = int(places[self._violation[self._index[places]].argmin()])
         return Group(int(self._index[leader]), hits, flat)
 
     def converged_twin(self, place: int) -> int | None:

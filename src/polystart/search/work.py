@@ -1,12 +1,16 @@
 """What a task does: solve each start of a batch."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
-from polystart.local.end import Detail
+from polystart.local.controls import Controls
+from polystart.local.end import Detail, End
 from polystart.local.options import Options
+from polystart.local.status import Status
 from polystart.problem.problem import Problem
 from polystart.search.outcomes import CODES, Batch, Failure, Outcomes, Rows, row_type
 from polystart.search.ranking import Wanted, least_infeasible, rank
@@ -24,6 +28,11 @@ class Job:
     problem: Problem
     options: Options
     wanted: Wanted
+    controls: Controls | None = None
+    note: Callable[[int, End], Any] | None = None
+    """Given each start's index and end where it ran. What it returns goes in `Outcomes.notes`."""
+    raise_errors: bool = False
+    """Let an exception from the model end the search, rather than that start."""
 
     @property
     def feasibility_tol(self) -> float:
@@ -32,7 +41,7 @@ class Job:
     def __call__(self, batch: Batch) -> Outcomes:
         from polystart.local.solver import LocalSolver  # Lazy: it may load SciPy.
 
-        solver = LocalSolver(self.problem, self.options)
+        solver = LocalSolver(self.problem, self.options, self.controls)
         rows = np.empty(len(batch.indices), row_type(self.problem.n))
         outcomes = Outcomes(batch.indices, rows)
         details: dict[int, Detail] = {}
@@ -53,8 +62,14 @@ class Job:
                 end.njev,
                 CODES[end.status],
             )
-            if end.error is not None and outcomes.first_failure is None:
-                outcomes.first_failure = Failure.from_error(index, end.error)
+            if end.error is not None:
+                if self.raise_errors and end.status is Status.ERROR:
+                    raise end.error
+                outcomes.first_failure = outcomes.first_failure or Failure.from_error(
+                    index, end.error
+                )
+            if self.note is not None:
+                outcomes.notes[index] = self.note(index, end)
             if (detail := end.detail) is not None:
                 outcomes.lengths.setdefault((len(detail.fun), len(detail.constraint_values)), index)
                 details[row] = detail

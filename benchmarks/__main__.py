@@ -3,11 +3,11 @@
 import sys
 from argparse import ArgumentParser
 
-from benchmarks import local, scaling
+from benchmarks import local, nag, scaling
 from benchmarks.report import print_environment, print_targets
 
 # Each has add_arguments(parser), and run(arguments), which returns its targets.
-COMMANDS = {"local": local, "scaling": scaling}
+COMMANDS = {"local": local, "nag": nag, "scaling": scaling}
 
 
 def main() -> int:

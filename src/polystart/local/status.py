@@ -17,6 +17,9 @@ class Status(StrEnum):
     BAD_DERIVATIVES = "bad_derivatives"
     ERROR = "error"
     ABANDONED = "abandoned"
+    CRASHED = "crashed"
+    TIMED_OUT = "timed_out"
+    NOT_RUN = "not_run"
 
     @property
     def meaning(self) -> str:
@@ -39,4 +42,7 @@ _MEANINGS = {
     Status.BAD_DERIVATIVES: "a given derivative has no correct figure",
     Status.ERROR: "the model raised an exception or returned the wrong shape",
     Status.ABANDONED: "a callback gave the start up",
+    Status.CRASHED: "the model took its process down, or ran out of memory",
+    Status.TIMED_OUT: "the start ran for longer than the timeout",
+    Status.NOT_RUN: "the search stopped before this start ended",
 }

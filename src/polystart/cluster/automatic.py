@@ -7,8 +7,8 @@ from typing import Generic
 
 from polystart.cluster import local_cluster
 from polystart.cluster.connect import on_local_cluster
-from polystart.cluster.executor import Done, Executor, Lost, Task, Value, Work
-from polystart.cluster.in_process import run_here
+from polystart.cluster.executor import Ended, Executor, Isolation, Task, Value, Work
+from polystart.cluster.in_process import InProcessExecutor
 from polystart.cluster.shipping import UnpicklableWorkError, pack
 
 # What a move must save: about the time to start a cluster, or to hand work to a running one.
@@ -21,9 +21,10 @@ class AutomaticExecutor(Generic[Task, Value]):
 
     def __init__(self, work: Work[Task, Value], cores: int, n_tasks: int) -> None:
         self._work = work
+        self._here = InProcessExecutor(work)
         self._cores = cores
         self._parallel = min(cores, n_tasks)
-        self._waiting: deque[Task] = deque()
+        self._waiting: deque[tuple[Task, Isolation | None]] = deque()
         self._packed: bytes | None = None
         self._cluster: Executor[Task, Value] | None = None
         self._may_move = True
@@ -48,39 +49,41 @@ class AutomaticExecutor(Generic[Task, Value]):
             self._move()
             self._report_obstacle()
 
-    def submit(self, task: Task) -> None:
+    def submit(self, task: Task, isolation: Isolation | None = None) -> None:
         if self._cluster:
-            self._cluster.submit(task)
+            self._cluster.submit(task, isolation)
         else:
-            self._waiting.append(task)
+            self._waiting.append((task, isolation))
 
-    def take(self, timeout: float) -> list[Done[Task, Value] | Lost[Task]]:
+    def take(self, timeout: float) -> list[Ended[Task, Value]]:
         if self._cluster:
+            self._here.close()  # Its child, if it has one, is no longer needed.
             return self._cluster.take(timeout)
         if not self._waiting:
             return []
-        task = self._waiting.popleft()
+        task, isolation = self._waiting.popleft()
         first, self._timed = not self._timed, True
         if first and self._waiting:
-            return [self._run_watched(task)]
-        return [run_here(self._work, task)]
+            return [self._run_watched(task, isolation)]
+        return [self._here.run(task, isolation)]
 
     def close(self) -> None:
         self._closed = True
         self._waiting.clear()
+        self._here.close()
         if self._cluster:
             self._cluster.close()
 
     def _cost_of_moving(self) -> float:
         return WARM_SECONDS if local_cluster.is_warm(self._cores) else COLD_SECONDS
 
-    def _run_watched(self, task: Task) -> Done[Task, Value]:
+    def _run_watched(self, task: Task, isolation: Isolation | None) -> Ended[Task, Value]:
         """Run a task here while a timer stands ready to move the waiting ones."""
         try:
             # Now, because a copy made while the model runs could catch it half updated.
             self._packed = pack(self._work)
         except UnpicklableWorkError:
-            return run_here(self._work, task)
+            return self._here.run(task, isolation)
         # Whoever takes this first, the timer or the task's end, decides whether tasks move now.
         decision = threading.Lock()
 
@@ -92,7 +95,7 @@ class AutomaticExecutor(Generic[Task, Value]):
         timer.daemon = True
         timer.start()
         try:
-            done = run_here(self._work, task)
+            done = self._here.run(task, isolation)
         except Exception:
             _settle(timer, decision)
             raise
@@ -116,7 +119,7 @@ class AutomaticExecutor(Generic[Task, Value]):
             if self._closed:  # Interrupted while the timer's thread was starting the cluster.
                 cluster.close()
             while self._waiting:
-                cluster.submit(self._waiting.popleft())
+                cluster.submit(*self._waiting.popleft())
         self._packed = None
 
     def _report_obstacle(self) -> None:

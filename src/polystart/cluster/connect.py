@@ -5,12 +5,22 @@ from typing import Any
 
 from polystart.cluster import local_cluster
 from polystart.cluster.executor import Executor
+from polystart.cluster.reconnecting import ReconnectingExecutor
 
 _CONNECT_SECONDS = 5
 
 
 def on_local_cluster(work: bytes, size: int) -> Executor[Any, Any]:
     """Run pickled work on our own `size` workers, having checked that they can load it."""
+    return ReconnectingExecutor(lambda: _open_local(work, size))
+
+
+def on_given_cluster(work: bytes, client: Any) -> Executor[Any, Any]:
+    """Run pickled work through a client, or on a cluster object or a scheduler's address."""
+    return ReconnectingExecutor(lambda: _open_given(work, client))
+
+
+def _open_local(work: bytes, size: int) -> Executor[Any, Any]:
     cluster = local_cluster.acquire(size)
     from polystart.cluster.on_dask import DaskExecutor
 
@@ -25,8 +35,7 @@ def on_local_cluster(work: bytes, size: int) -> Executor[Any, Any]:
     return executor
 
 
-def on_given_cluster(work: bytes, client: Any) -> Executor[Any, Any]:
-    """Run pickled work through a client, or on a cluster object or a scheduler's address."""
+def _open_given(work: bytes, client: Any) -> Executor[Any, Any]:
     import distributed
 
     from polystart.cluster.on_dask import DaskExecutor
@@ -34,6 +43,8 @@ def on_given_cluster(work: bytes, client: Any) -> Executor[Any, Any]:
     if getattr(client, "asynchronous", False):
         raise ValueError("client is asynchronous; pass a blocking client or the scheduler address")
     if isinstance(client, distributed.Client):
+        if client.status == "connecting":  # Dask tries for as long as the client's own timeout.
+            raise ConnectionError("client has lost its scheduler, and is trying to reconnect")
         if client.status != "running":
             raise ValueError(f"client is {client.status}; pass one that is connected")
         return DaskExecutor(work, client, owns_client=False)

@@ -27,6 +27,39 @@ class Lost(Generic[Task]):
     reason: str
 
 
+@dataclass(frozen=True)
+class Fault(Generic[Task]):
+    """An isolated task whose process died or was killed, `seconds` into one of its steps."""
+
+    task: Task
+    step: int
+    seconds: float
+    reason: str
+    """Continues a sentence that begins with "the model"."""
+    timed_out: bool = False
+
+
+Ended: TypeAlias = Done[Task, Value] | Lost[Task] | Fault[Task]
+
+
+@dataclass(frozen=True)
+class Isolation:
+    """Asks for a task to run in a child process, with `timeout` seconds for each of its steps."""
+
+    timeout: float | None = None
+
+
+class SchedulerLostError(ConnectionError):
+    """Tasks were dropped through no fault of theirs."""
+
+    def __str__(self) -> str:
+        cause = f" ({self.args[0]})" if self.args else ""
+        return (
+            f"the Dask scheduler was lost or restarted, or it cancelled our tasks{cause}; "
+            "the starts in flight did not fail"
+        )
+
+
 class Executor(Protocol[Task, Value]):
     """Runs one `Work` on a stream of tasks, with one BLAS thread each."""
 
@@ -41,13 +74,14 @@ class Executor(Protocol[Task, Value]):
     def expect(self, seconds: float) -> None:
         """Hear the estimated single-core seconds of work left; `slots` and `room` may change."""
 
-    def submit(self, task: Task) -> None: ...
+    def submit(self, task: Task, isolation: Isolation | None = None) -> None:
+        """Queue a task. `room` is advice: a task beyond it is taken too."""
 
-    def take(self, timeout: float) -> list[Done[Task, Value] | Lost[Task]]:
+    def take(self, timeout: float) -> list[Ended[Task, Value]]:
         """Return the tasks that have ended, waiting up to `timeout` seconds for the first.
 
         In the calling process this runs one task to its end, whatever the timeout. An exception
-        from the work is raised here, and so is `ConnectionError` when the scheduler is lost.
+        from the work is raised here, and so is `ConnectionError` when the scheduler is gone.
         """
 
     def close(self) -> None:

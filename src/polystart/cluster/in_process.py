@@ -1,18 +1,25 @@
-"""Tasks in the calling thread."""
+"""Tasks in the calling thread, or in a child of the calling process if they are isolated."""
 
+import contextlib
+import pickle
+import sys
 from collections import deque
-from typing import Generic
+from typing import TYPE_CHECKING, Generic
 
 from polystart.cluster.blas import one_blas_thread
-from polystart.cluster.executor import Done, Lost, Task, Value, Work
+from polystart.cluster.executor import Done, Ended, Isolation, Task, Value, Work
+
+if TYPE_CHECKING:
+    from polystart.cluster.child import Child
 
 
 class InProcessExecutor(Generic[Task, Value]):
-    """Runs one task in each `take`. Nothing is pickled."""
+    """Runs one task in each `take`. The work need not pickle."""
 
     def __init__(self, work: Work[Task, Value]) -> None:
         self._work = work
-        self._waiting: deque[Task] = deque()
+        self._waiting: deque[tuple[Task, Isolation | None]] = deque()
+        self._child: Child | None = None
 
     @property
     def slots(self) -> int:
@@ -25,16 +32,50 @@ class InProcessExecutor(Generic[Task, Value]):
     def expect(self, seconds: float) -> None:
         """There is nothing to adapt."""
 
-    def submit(self, task: Task) -> None:
-        self._waiting.append(task)
+    def submit(self, task: Task, isolation: Isolation | None = None) -> None:
+        self._waiting.append((task, isolation))
 
-    def take(self, timeout: float) -> list[Done[Task, Value] | Lost[Task]]:
-        return [run_here(self._work, self._waiting.popleft())] if self._waiting else []
+    def take(self, timeout: float) -> list[Ended[Task, Value]]:
+        return [self.run(*self._waiting.popleft())] if self._waiting else []
+
+    def run(self, task: Task, isolation: Isolation | None) -> Ended[Task, Value]:
+        if isolation is None:
+            with one_blas_thread:
+                return Done(task, self._work(task))
+        import cloudpickle
+
+        from polystart.cluster.remote import Reply, versions
+
+        self._child = self._child or _open_child(self._work)
+        answer = self._child.run(cloudpickle.dumps(task), versions(), isolation.timeout)
+        reply: Reply = pickle.loads(answer)
+        if reply.error is not None:
+            raise reply.error
+        return reply.ending(task)
 
     def close(self) -> None:
         self._waiting.clear()
+        child, self._child = self._child, None
+        if child is not None:
+            child.close()
 
 
-def run_here(work: Work[Task, Value], task: Task) -> Done[Task, Value]:
-    with one_blas_thread:
-        return Done(task, work(task))
+def _open_child(work: Work[Task, Value]) -> "Child":
+    from polystart.cluster.child import Child
+    from polystart.cluster.shipping import UnpicklableWorkError, pack
+
+    if not _fork_is_safe():
+        with contextlib.suppress(UnpicklableWorkError):
+            return Child(pack(work))
+    return Child(work)
+
+
+def _fork_is_safe() -> bool:
+    """Tell whether we are free of the runtimes whose thread pools are known to hang in a fork."""
+    from threadpoolctl import threadpool_info
+
+    return (
+        sys.platform == "linux"
+        and not sys.modules.keys() & {"jax", "tensorflow", "polars"}
+        and not any(pool["user_api"] == "openmp" for pool in threadpool_info())
+    )

@@ -40,6 +40,7 @@ class LocalWorkers:
 
     def __init__(self, size: int) -> None:
         self.size = size
+        self._memory = _requested_memory()
         self.client: Any = None
         self._users = 0
         self._retired = False
@@ -100,7 +101,8 @@ class LocalWorkers:
         atexit.register(stop_all)
 
     def _fits(self, size: int) -> bool:
-        return self.size == size and not self._retired and self.client.status == "running"
+        same = (self.size, self._memory) == (size, _requested_memory())
+        return same and not self._retired and self.client.status == "running"
 
     def _stop(self) -> None:
         if self in _running:
@@ -118,6 +120,12 @@ class LocalWorkers:
                         os.killpg(self._supervisor.pid, signal.SIGKILL)
                 self._supervisor.wait()
             shutil.rmtree(self._folder, ignore_errors=True)
+
+
+def _requested_memory() -> int | None:
+    from polystart.cluster.memory import requested_limit
+
+    return requested_limit()
 
 
 def acquire(size: int) -> LocalWorkers:

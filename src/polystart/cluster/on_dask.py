@@ -19,14 +19,18 @@ import dask.config
 from dask.utils import parse_timedelta
 from distributed import KilledWorker
 
-from polystart.cluster.executor import Done, Lost, Task, Value
+from polystart.cluster.executor import Ended, Isolation, Lost, SchedulerLostError, Task, Value
 from polystart.cluster.local_cluster import LocalWorkers, disconnect
-from polystart.cluster.parcel import make_entry, make_parcel
+from polystart.cluster.memory import local_limit
+from polystart.cluster.parcel import make_entry, make_janitor, make_parcel
 from polystart.cluster.remote import Reply
 
+NO_WORKER_SECONDS = 10.0
+_REMINDER_SECONDS = 600.0
+_LOADING_ATTEMPTS = 4
 _MAX_BACKLOG = 4096
 _RECOUNT_SECONDS = 0.5
-_DELIVERY_ATTEMPTS = 3
+_DELIVERY_ATTEMPTS = 10
 _DRAIN_SECONDS = 0.5
 _RECALL_SECONDS = 2.0
 
@@ -41,6 +45,7 @@ class DaskExecutor(Generic[Task, Value]):
         self, work: bytes, client: Any, *, owns_client: bool, local: LocalWorkers | None = None
     ) -> None:
         self._client = client
+        self._address = getattr(client.scheduler, "address", None)
         self._owns_client = owns_client
         self._local = local
         self._name = f"polystart-{uuid.uuid4().hex}"
@@ -51,6 +56,7 @@ class DaskExecutor(Generic[Task, Value]):
         self._errors: list[BaseException] = []
         self._warned: set[str] = set()
         self._threads, self._counted_at = 0, -math.inf
+        self._staffed_at, self._patience = time.monotonic(), NO_WORKER_SECONDS
         self._task_seconds: float | None = None
         self._seconds_left = math.inf
         self._adaptive_seconds = float(
@@ -65,13 +71,7 @@ class DaskExecutor(Generic[Task, Value]):
 
     @property
     def slots(self) -> int:
-        if self._local is not None:
-            return self._local.size
-        if time.monotonic() - self._counted_at > _RECOUNT_SECONDS and self._connected:
-            with contextlib.suppress(OSError):  # `take` reports a lost scheduler.
-                self._threads = sum(self._client.nthreads().values())
-            self._counted_at = time.monotonic()
-        return max(1, self._threads)
+        return self._local.size if self._local is not None else max(1, self._count_threads())
 
     @property
     def room(self) -> int:
@@ -89,25 +89,36 @@ class DaskExecutor(Generic[Task, Value]):
     def expect(self, seconds: float) -> None:
         self._seconds_left = seconds
 
-    def submit(self, task: Task) -> None:
-        future = self._send(cloudpickle.dumps(task))
+    def submit(self, task: Task, isolation: Isolation | None = None) -> None:
+        future = self._send(cloudpickle.dumps(task), pickle.dumps(isolation) if isolation else None)
         self._pending[future] = task
         self._client.loop.add_callback(self._fetch, future)
 
-    def take(self, timeout: float) -> list[Done[Task, Value] | Lost[Task]]:
+    def take(self, timeout: float) -> list[Ended[Task, Value]]:
         """Return ended tasks. An error waits for the next call if results came with it."""
         outcomes = [] if self._errors else self._collect(self._wait(timeout))
         if self._pending and not (outcomes or self._errors or self._connected):
-            raise _scheduler_lost()  # A closed client's loop may stop before it tells us.
+            raise SchedulerLostError  # A closed client's loop may stop before it tells us.
         if self._errors and not outcomes:
             raise self._errors.pop(0)
+        self._warn_if_unstaffed(busy=bool(outcomes))
         return outcomes
 
     def try_loading(self) -> None:
         """Wait until one worker has unpickled the work, and raise its error if it cannot."""
-        reply: Reply = pickle.loads(self._send(None).result())
-        if reply.error is not None:
-            raise reply.error
+        for _ in range(_LOADING_ATTEMPTS):
+            try:
+                reply: Reply = pickle.loads(self._send(None, None).result())
+            except KilledWorker:
+                continue
+            except CancelledError as error:
+                raise SchedulerLostError from error
+            if reply.error is not None:
+                raise reply.error
+            return
+        raise RuntimeError(
+            "workers die as they load the model: it crashes, or needs more memory than they may use"
+        )
 
     def close(self) -> None:
         if self._closed:
@@ -121,7 +132,7 @@ class DaskExecutor(Generic[Task, Value]):
             self._pending.clear()
             if self._connected and (idle or self._local is None or self._local.shared):
                 # A worker stuck in someone's C code does not answer, and must not hold us.
-                _wait_briefly_for(lambda: self._client.unregister_worker_plugin(self._name))
+                _wait_briefly_for(self._recall)
         finally:
             if self._local is not None:
                 self._local.release(reusable=idle)
@@ -132,8 +143,20 @@ class DaskExecutor(Generic[Task, Value]):
     def _connected(self) -> bool:
         return bool(self._client.status == "running")
 
+    def _count_threads(self) -> int:
+        if time.monotonic() - self._counted_at > _RECOUNT_SECONDS and self._connected:
+            # `take` reports a lost scheduler, which fails this call in several ways.
+            with contextlib.suppress(Exception):
+                self._threads = sum(self._client.nthreads().values())
+            self._counted_at = time.monotonic()
+        return self._threads
+
     def _deliver(self, work: bytes) -> None:
-        parcel = make_parcel(work, self._local.surroundings() if self._local else None)
+        if self._local is not None:
+            parcel = make_parcel(work, self._local.surroundings(), local_limit(self._local.size))
+        else:
+            parcel = make_parcel(work, None, None)
+            self._client.register_plugin(make_janitor(self._name, self._client.id), name=self._name)
         for attempts_left in reversed(range(_DELIVERY_ATTEMPTS)):
             try:
                 self._client.register_plugin(parcel, name=self._name)
@@ -142,10 +165,32 @@ class DaskExecutor(Generic[Task, Value]):
                 if not attempts_left or not self._connected:
                     raise
 
-    def _send(self, task: bytes | None) -> Any:
-        if not self._connected:
-            raise _scheduler_lost()
-        return self._client.submit(self._entry, task, key=(self._name, next(self._numbers)))
+    def _recall(self) -> None:
+        if self._local is None:
+            self._client.unregister_scheduler_plugin(self._name)
+        self._client.unregister_worker_plugin(self._name)
+
+    def _send(self, task: bytes | None, isolation: bytes | None) -> Any:
+        key = (self._name, next(self._numbers))
+        try:
+            if self._connected:
+                return self._client.submit(self._entry, task, isolation, key=key)
+        except Exception:
+            if self._connected:
+                raise
+        raise SchedulerLostError
+
+    def _warn_if_unstaffed(self, *, busy: bool) -> None:
+        if busy or self._local is not None or not self._pending or self._count_threads():
+            self._staffed_at, self._patience = time.monotonic(), NO_WORKER_SECONDS
+        elif (waited := time.monotonic() - self._staffed_at) > self._patience:
+            self._patience = waited + _REMINDER_SECONDS
+            warnings.warn(
+                f"the Dask scheduler at {self._address} has had no worker for {waited:.0f} s. "
+                "The search is waiting for one: start workers, or check the job queue.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
 
     async def _fetch(self, future: Any) -> None:
         """Await a reply on the client's own loop, so that `take` never waits on the network."""
@@ -162,25 +207,27 @@ class DaskExecutor(Generic[Task, Value]):
                 endings.extend(self._ended.get() for _ in range(self._ended.qsize()))
         return endings
 
-    def _collect(self, endings: list[_Ending]) -> list[Done[Task, Value] | Lost[Task]]:
-        outcomes: list[Done[Task, Value] | Lost[Task]] = []
+    def _collect(self, endings: list[_Ending]) -> list[Ended[Task, Value]]:
+        outcomes: list[Ended[Task, Value]] = []
         for future, answer in endings:
             task = self._pending.pop(future)
             future.release()
             if isinstance(answer, KilledWorker):
                 outcomes.append(Lost(task, f"its worker died ({answer.last_worker.address})"))
             elif isinstance(answer, CancelledError | asyncio.CancelledError | OSError):
-                self._errors.append(_scheduler_lost())
+                self._errors.append(SchedulerLostError())
             elif isinstance(answer, BaseException):
                 self._errors.append(answer)
             elif (reply := pickle.loads(answer)).error is not None:
                 self._errors.append(reply.error)
             else:
                 self._learn_from(reply)
-                outcomes.append(Done(task, reply.value))
+                outcomes.append(reply.ending(task))
         return outcomes
 
     def _learn_from(self, reply: Reply) -> None:
+        if reply.fault is not None:
+            return
         self._task_seconds = 0.5 * (reply.seconds + (self._task_seconds or reply.seconds))
         if reply.warning and reply.warning not in self._warned:
             self._warned.add(reply.warning)
@@ -194,13 +241,6 @@ class DaskExecutor(Generic[Task, Value]):
                 return False
             time.sleep(0.005)
         return self._connected
-
-
-def _scheduler_lost() -> ConnectionError:
-    return ConnectionError(
-        "the Dask scheduler was lost or restarted, or it cancelled our tasks; "
-        "the starts in flight did not fail"
-    )
 
 
 def _wait_briefly_for(call: Callable[[], object]) -> None:

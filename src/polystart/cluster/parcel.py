@@ -1,32 +1,63 @@
-"""The worker plugin that carries the work, and the function that every task calls.
+"""The plugins that carry the work and clear it away, and the function that every task calls.
 
-Both are defined inside functions, so they are pickled by value. The scheduler then needs no
+All are defined inside functions, so they are pickled by value. The scheduler then needs no
 polystart, and a worker with none, or another version, answers with a message and stays up.
 """
 
+import asyncio
 from collections.abc import Callable
+from typing import Any
 
-from distributed import WorkerPlugin
+from distributed import SchedulerPlugin, WorkerPlugin
 
+from polystart.cluster.memory import MemoryLimit
 from polystart.cluster.remote import Surroundings, versions
 
 
-def make_parcel(work: bytes, surroundings: Surroundings | None) -> WorkerPlugin:
+def make_parcel(
+    work: bytes, surroundings: Surroundings | None, memory: MemoryLimit | None
+) -> WorkerPlugin:
     """Wrap pickled work in a plugin, which Dask gives once to each worker, present or future."""
 
     class Parcel(WorkerPlugin):
-        pass
+        closed = False
+        children: dict[int, Any]
+
+        async def teardown(self, worker: Any) -> None:
+            self.closed = True
+            for child in list(self.children.values()):
+                await asyncio.to_thread(child.close)
 
     parcel = Parcel()
-    vars(parcel).update(work=work, surroundings=surroundings, versions=versions(), copies={})
+    vars(parcel).update(work=work, surroundings=surroundings, versions=versions(), memory=memory)
+    vars(parcel).update(copies={}, children={})
     return parcel
 
 
-def make_entry(parcel_name: str) -> Callable[[bytes | None], bytes]:
+def make_janitor(parcel_name: str, client_id: str) -> SchedulerPlugin:
+    """Return a plugin that removes the parcel, and itself, if the client goes without doing so."""
+
+    class Janitor(SchedulerPlugin):
+        def remove_client(self, scheduler: Any, client: str) -> None:
+            if client == client_id:
+                self.sweeping = asyncio.ensure_future(self.sweep(scheduler))
+
+        async def sweep(self, scheduler: Any) -> None:
+            try:
+                if parcel_name in scheduler.worker_plugins:
+                    await scheduler.unregister_worker_plugin(None, name=parcel_name)
+            finally:
+                if parcel_name in scheduler.plugins:
+                    scheduler.remove_plugin(parcel_name)
+
+    return Janitor()
+
+
+def make_entry(parcel_name: str) -> Callable[[bytes | None, bytes | None], bytes]:
     """Return the function that runs one pickled task with the named parcel."""
     wanted = versions()["polystart"]
 
-    def run_task(task: bytes | None) -> bytes:
+    def run_task(task: bytes | None, isolation: bytes | None) -> bytes:
         from distributed import get_worker
 
         worker = get_worker()
@@ -42,6 +73,7 @@ def make_entry(parcel_name: str) -> Callable[[bytes | None], bytes]:
                 f"worker {worker.address} {found}, but this process has polystart {wanted}. "
                 "Install the same version on every worker."
             )
-        return remote.run(worker.plugins.get(parcel_name), task)
+        memory = worker.memory_manager.memory_limit
+        return remote.run(worker.plugins.get(parcel_name), task, memory, isolation)
 
     return run_task

@@ -8,11 +8,14 @@ import sys
 import threading
 import time
 import traceback
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import cloudpickle
 
 from polystart.cluster.blas import one_blas_thread
+from polystart.cluster.executor import Done, Fault, Isolation, Task
 
 
 class Surroundings(NamedTuple):
@@ -39,6 +42,10 @@ class Reply(NamedTuple):
     error: BaseException | None = None
     seconds: float = 0.0
     warning: str | None = None
+    fault: Fault[Any] | None = None
+
+    def ending(self, task: Task) -> Done[Task, Any] | Fault[Task]:
+        return replace(self.fault, task=task) if self.fault else Done(task, self.value)
 
 
 @functools.cache
@@ -50,37 +57,72 @@ def versions() -> dict[str, str]:
     }
 
 
-def run(parcel: Any, task: bytes | None) -> bytes:
+def run(
+    parcel: Any, task: bytes | None, worker_memory: int | None, isolation: bytes | None
+) -> bytes:
     """Return the pickled `Reply` to a pickled task. With no task, only load the work."""
     try:
-        work = _load(parcel)
+        if parcel is None or parcel.closed:
+            raise RuntimeError("this worker does not hold the model: its plugin was removed")
+        if isolation is None:
+            return answer(lambda: _load(parcel), task, parcel.versions)
+        return _run_isolated(parcel, task, worker_memory, pickle.loads(isolation))
+    except Exception as error:
+        return _pickle_failure(error)
+
+
+def answer(load: Callable[[], Any], task: bytes | None, wanted: dict[str, str]) -> bytes:
+    """Run a task in this process, and pickle the `Reply`."""
+    try:
+        work = load()
         value, seconds = None, 0.0
         if task is not None:
             with one_blas_thread:
                 began = time.perf_counter()
                 value = work(pickle.loads(task))
                 seconds = time.perf_counter() - began
-        return bytes(cloudpickle.dumps(Reply(value, None, seconds, _mismatch(parcel.versions))))
+        return bytes(cloudpickle.dumps(Reply(value, None, seconds, _mismatch(wanted))))
     except BaseException as error:  # SystemExit would take the worker down.
         return _pickle_failure(error)
 
 
+def unpickle_work(work: bytes) -> Any:
+    try:
+        return pickle.loads(work)
+    except Exception as error:
+        raise RuntimeError(
+            f"a worker could not unpickle the model ({type(error).__name__}: {error}). "
+            "Install what it needs on the workers, or pass workers=0."
+        ) from error
+
+
 def _load(parcel: Any) -> Any:
-    if parcel is None:
-        raise RuntimeError("this worker does not hold the model: its plugin was removed")
     # A model may reuse one output buffer, so threads must not share a copy.
     thread = threading.get_ident()
     if thread not in parcel.copies:
         if parcel.surroundings is not None:
             parcel.surroundings.adopt()
-        try:
-            parcel.copies[thread] = pickle.loads(parcel.work)
-        except Exception as error:
-            raise RuntimeError(
-                f"a worker could not unpickle the model ({type(error).__name__}: {error}). "
-                "Install what it needs on the workers, or pass workers=0."
-            ) from error
+        parcel.copies[thread] = unpickle_work(parcel.work)
     return parcel.copies[thread]
+
+
+def _run_isolated(
+    parcel: Any, task: bytes | None, worker_memory: int | None, isolation: Isolation
+) -> bytes:
+    from polystart.cluster.child import Child
+    from polystart.cluster.memory import MemoryLimit
+
+    thread = threading.get_ident()
+    if thread not in parcel.children:
+        if parcel.surroundings is not None:
+            parcel.surroundings.adopt()
+        parcel.children[thread] = Child(parcel.work)
+    child: Child = parcel.children[thread]
+    if parcel.closed:  # The teardown came too early to see this child.
+        child.close()
+    # A nanny watches the worker's own process only.
+    memory = parcel.memory or (MemoryLimit(worker_memory, worker_memory) if worker_memory else None)
+    return child.run(task, parcel.versions, isolation.timeout, memory)
 
 
 def _mismatch(wanted: dict[str, str]) -> str | None:

@@ -27,12 +27,15 @@ import numpy as np
 import psutil
 
 from polystart.cluster.local_cluster import CONTACT_FILE, security_from
+from polystart.cluster.memory import local_limit
 
-_POLL_SECONDS = 0.2
+_POLL_SECONDS = 0.1
 _MAX_FAILED_STARTS = 5
 _SETTINGS: dict[str, object] = {
     # A model may hold the GIL for hours, and a dead worker shows by its closed connection.
     "distributed.scheduler.worker-ttl": None,
+    # A lost task is run again in isolation, which is better than letting it kill more workers.
+    "distributed.scheduler.allowed-failures": 0,
     "distributed.scheduler.idle-timeout": None,
     "distributed.worker.lifetime.duration": None,
     # HTTP has no TLS, so it serves nothing.
@@ -87,6 +90,7 @@ def _supervise(folder: Path, size: int, caller: psutil.Process) -> None:
     draft.replace(folder / CONTACT_FILE)
 
     failed_starts = [0] * size
+    memory = local_limit(size)
     while scheduler.is_alive() and caller.is_running() and caller.status() != psutil.STATUS_ZOMBIE:
         for place, (worker, started) in enumerate(workers):
             if not worker.is_alive():
@@ -94,6 +98,8 @@ def _supervise(folder: Path, size: int, caller: psutil.Process) -> None:
                 if failed_starts[place] == _MAX_FAILED_STARTS:
                     raise RuntimeError("polystart's local workers keep dying as they start")
                 workers[place] = start_worker()
+            elif memory.objection([psutil.Process(worker.pid)]):
+                worker.kill()
         wait([scheduler.sentinel, *(worker.sentinel for worker, _ in workers)], _POLL_SECONDS)
 
 

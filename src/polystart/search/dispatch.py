@@ -1,8 +1,10 @@
-"""Run batches so that every start comes back exactly once."""
+"""Run batches so that every start comes back exactly once, whatever becomes of the workers."""
 
 from typing import Any
 
-from polystart.cluster.executor import Done, Executor
+from polystart.cluster.executor import Done, Executor, Fault
+from polystart.cluster.guard import Guard
+from polystart.local.status import Status
 from polystart.search.outcomes import Batch, Outcomes
 from polystart.search.work import Job
 
@@ -10,35 +12,51 @@ from polystart.search.work import Job
 def open_dispatcher(
     job: Job, *, client: Any, workers: int | None, n_tasks: int, timeout: float | None
 ) -> "Dispatcher":
+    """Return a dispatcher that allows each start `timeout` seconds. The caller must close it."""
     from polystart.cluster.placement import open_executor
 
-    return Dispatcher(open_executor(job, client=client, workers=workers, n_tasks=n_tasks))
+    return Dispatcher(open_executor(job, client=client, workers=workers, n_tasks=n_tasks), timeout)
 
 
 class Dispatcher:
-    def __init__(self, executor: Executor[Batch, Outcomes]) -> None:
-        self._executor = executor
-        self.in_flight = 0
+    """Turns the fault of a batch into the record of one start, and solves the others again."""
+
+    def __init__(self, executor: Executor[Batch, Outcomes], timeout: float | None = None) -> None:
+        self._guard = Guard(executor, timeout)
 
     @property
     def slots(self) -> int:
-        return self._executor.slots
+        return self._guard.slots
 
     @property
     def room(self) -> int:
-        return self._executor.room
+        return self._guard.room
+
+    @property
+    def in_flight(self) -> int:
+        return self._guard.in_flight
 
     def expect(self, seconds: float) -> None:
-        self._executor.expect(seconds)
+        self._guard.expect(seconds)
 
     def submit(self, batch: Batch) -> None:
-        self._executor.submit(batch)
-        self.in_flight += 1
+        self._guard.submit(batch)
 
     def take(self, seconds: float) -> list[Outcomes]:
-        ended = self._executor.take(seconds)
-        self.in_flight -= len(ended)
-        return [e.value if isinstance(e, Done) else Outcomes.lost(e.task, e.reason) for e in ended]
+        """Return what has ended. Raise `ConnectionError` if the cluster is lost for good."""
+        return [
+            ended.value if isinstance(ended, Done) else self._single_out(ended)
+            for ended in self._guard.take(seconds)
+        ]
 
     def close(self) -> None:
-        self._executor.close()
+        self._guard.close()
+
+    def _single_out(self, fault: Fault[Batch]) -> Outcomes:
+        batch, row = fault.task, fault.step
+        # Kept apart, the starts before the culprit are not repeated for a second one after it.
+        for mates in (batch[:row], batch[row + 1 :]):
+            if len(mates.indices):
+                self._guard.submit(mates)
+        status = Status.TIMED_OUT if fault.timed_out else Status.CRASHED
+        return Outcomes.cut_short(batch[row : row + 1], status, fault.reason, fault.seconds)

@@ -46,7 +46,9 @@ class Batch:
 
     indices: Ints
     points: Floats
-    is_retry: bool = False
+
+    def __getitem__(self, rows: slice) -> "Batch":
+        return Batch(self.indices[rows], self.points[rows])
 
 
 @dataclass(frozen=True)
@@ -80,12 +82,13 @@ class Outcomes:
     """The model changed the worker's copy of something that the caller passed it."""
 
     @classmethod
-    def lost(cls, batch: Batch, reason: str) -> "Outcomes":
-        """The record of starts that no worker survived."""
+    def cut_short(cls, batch: Batch, status: Status, reason: str, seconds: float) -> "Outcomes":
+        """The record of a start whose process died or was killed."""
         rows = np.zeros(len(batch.indices), row_type(batch.points.shape[1]))
         rows["x0"] = rows["x"] = batch.points
         for name in ("accuracy", "cost", "cost_accuracy", "violation"):
             rows[name] = np.nan
-        rows["status"] = CODES[Status.ERROR]
-        text = f"the worker died: {reason}"
+        rows["status"] = CODES[status]
+        rows["seconds"] = seconds
+        text = f"the model {reason}"
         return cls(batch.indices, rows, first_failure=Failure(int(batch.indices[0]), text, text))

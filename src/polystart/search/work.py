@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from polystart.cluster.steps import NO_STEP, Steps
 from polystart.local.controls import Controls
 from polystart.local.end import Detail, End
 from polystart.local.options import Options
@@ -39,6 +40,10 @@ class Job:
         return max(self.options.feasibility_tol, self.options.linear_feasibility_tol)
 
     def __call__(self, batch: Batch) -> Outcomes:
+        with Steps() as steps:
+            return self._solve(batch, steps)
+
+    def _solve(self, batch: Batch, steps: Steps) -> Outcomes:
         from polystart.local.solver import LocalSolver  # Lazy: it may load SciPy.
 
         solver = LocalSolver(self.problem, self.options, self.controls)
@@ -47,6 +52,7 @@ class Job:
         details: dict[int, Detail] = {}
         indices = batch.indices.tolist()
         for row, (index, x0) in enumerate(zip(indices, batch.points, strict=True)):
+            steps.begin(row)
             began = perf_counter()
             end = solver.solve(x0.copy())
             rows[row] = (
@@ -75,6 +81,7 @@ class Job:
                 details[row] = detail
                 if self._too_many(details, 2 * self.wanted.n_best, _WORKING_BYTES):
                     details = self.prune(rows, details)
+        steps.begin(NO_STEP)
         outcomes.details = {indices[row]: kept for row, kept in self.prune(rows, details).items()}
         return outcomes
 

@@ -1,0 +1,95 @@
+"""Outlive a scheduler: connect again, deliver the work again, and resubmit what was in flight."""
+
+import time
+import warnings
+from collections.abc import Callable
+from typing import Generic
+
+from polystart.cluster.executor import Ended, Executor, Isolation, SchedulerLostError, Task, Value
+
+RECONNECT_SECONDS = 60.0
+_PAUSE_SECONDS = 0.25
+_MAX_FRUITLESS_CONNECTIONS = 3
+
+
+class ReconnectingExecutor(Generic[Task, Value]):
+    """`connect` raises `OSError` while it is worth trying again, and `ValueError` once not."""
+
+    def __init__(self, connect: Callable[[], Executor[Task, Value]]) -> None:
+        self._connect = connect
+        self._executor: Executor[Task, Value] | None = connect()
+        self._unfinished: dict[int, list[tuple[Task, Isolation | None]]] = {}  # By id of the task.
+        self._lost_at = 0.0
+        self._fruitless = 0
+
+    @property
+    def slots(self) -> int:
+        return self._executor.slots if self._executor else 1
+
+    @property
+    def room(self) -> int:
+        return self._executor.room if self._executor else 0
+
+    def expect(self, seconds: float) -> None:
+        if self._executor:
+            self._executor.expect(seconds)
+
+    def submit(self, task: Task, isolation: Isolation | None = None) -> None:
+        self._unfinished.setdefault(id(task), []).append((task, isolation))
+        self._send(task, isolation)
+
+    def take(self, timeout: float) -> list[Ended[Task, Value]]:
+        if self._executor is None:
+            self._reconnect(timeout)
+            return []
+        try:
+            endings = self._executor.take(timeout)
+        except SchedulerLostError:
+            self._disconnect()
+            return []
+        for ended in endings:
+            self._fruitless = 0
+            copies = self._unfinished[id(ended.task)]
+            copies.pop()
+            if not copies:
+                del self._unfinished[id(ended.task)]
+        return endings
+
+    def close(self) -> None:
+        self._unfinished.clear()
+        self._disconnect()
+
+    def _send(self, task: Task, isolation: Isolation | None) -> None:
+        try:
+            if self._executor:
+                self._executor.submit(task, isolation)
+        except SchedulerLostError:
+            self._disconnect()
+
+    def _disconnect(self) -> None:
+        executor, self._executor = self._executor, None
+        if executor:
+            executor.close()
+            self._lost_at = time.monotonic()
+
+    def _reconnect(self, timeout: float) -> None:
+        if self._fruitless >= _MAX_FRUITLESS_CONNECTIONS:
+            raise SchedulerLostError(f"{self._fruitless} new connections finished no task")
+        try:
+            self._executor = self._connect()
+        except ValueError as error:
+            raise SchedulerLostError(str(error)) from error
+        except OSError as error:
+            if time.monotonic() - self._lost_at > RECONNECT_SECONDS:
+                raise SchedulerLostError(f"not back after {RECONNECT_SECONDS:g} s") from error
+            time.sleep(min(max(timeout, 0), _PAUSE_SECONDS))
+            return
+        self._fruitless += 1
+        for copies in self._unfinished.values():
+            for task, isolation in copies:
+                self._send(task, isolation)
+        warnings.warn(
+            "the Dask scheduler was lost; the search goes on with a new connection",
+            RuntimeWarning,
+            stacklevel=2,
+        )

@@ -1,9 +1,10 @@
 """Constrained multistart least squares, in one process or on a Dask cluster."""
 
-from polystart.api import curve_fit, least_squares
+from polystart.api import curve_fit, least_squares, load
 from polystart.local.options import Options
 from polystart.local.status import Status
 from polystart.search.result import FewerMinimaWarning, Minimum, NoSolutionError, Result
+from polystart.store.errors import RunDirectoryError
 
 __version__ = "0.1.0"
 
@@ -13,8 +14,10 @@ __all__ = [
     "NoSolutionError",
     "Options",
     "Result",
+    "RunDirectoryError",
     "Status",
     "__version__",
     "curve_fit",
     "least_squares",
+    "load",
 ]

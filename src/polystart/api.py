@@ -3,28 +3,19 @@
 import os
 import warnings
 from collections.abc import Callable
-from contextlib import closing
-from dataclasses import dataclass
 from typing import Any, Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from polystart.local.options import Options
-from polystart.problem.build import Setup, build_setup, residual_function
-from polystart.problem.checks import as_count
+from polystart.problem.build import build_setup, residual_function
 from polystart.problem.curve import curve_residuals, parameter_names
-from polystart.report.progress import ProgressBar
-from polystart.search.conclusion import Presentation, conclude
-from polystart.search.coordinator import Plan, search
-from polystart.search.ranking import Wanted
+from polystart.runner import Extras, Settings, run
+from polystart.search.arguments import as_directory
+from polystart.search.conclusion import Presentation
 from polystart.search.result import CurveFitResult, Result
-from polystart.search.sobol import MAX_POINTS
-from polystart.search.starts import SobolStarts
-from polystart.search.work import Job
-
-_DEFAULT_STARTS = 64
-_DEFAULT_STARTS_PER_MINIMUM = 8
+from polystart.search.stopping import Progress
 
 
 def least_squares(
@@ -43,7 +34,13 @@ def least_squares(
     client: Any = None,
     workers: int | None = None,
     batch_size: int | None = None,
+    run_dir: str | os.PathLike[str] | None = None,
+    timeout: float | None = None,
+    max_time: float | None = None,
+    target_cost: float | None = None,
+    target_hits: int | None = None,
     progress: bool | None = None,
+    callback: Callable[[Progress], Any] | None = None,
     options: Options | None = None,
 ) -> Result:
     """Find the best local minima of ½‖fun(x)‖² under constraints, from many starts.
@@ -64,21 +61,43 @@ def least_squares(
         client: A Dask client, a cluster object or a scheduler address.
         workers: Processes of a local Dask cluster; 0 stays in the calling process.
         batch_size: Starts per task. None adapts to the model's speed.
+        run_dir: A directory to journal the search in. The same call again resumes it.
+        timeout: Seconds after which one start is ended as `timed_out`.
+        max_time: Seconds after which this call stops and returns what it has.
+        target_cost: Stop at the first start that reaches a minimum this cheap.
+        target_hits: Stop once the best minimum has been found this many times.
         progress: Whether to draw a bar. None does on a terminal or in a notebook, if slow.
+        callback: Given `n_done`, `n_starts`, `x`, `cost`, `hits` and `elapsed` in one object as
+            starts end. It stops the search by returning True or raising StopIteration.
         options: Tolerances and limits of the local solver.
 
     Raises:
-        NoSolutionError: No start reached a minimum.
+        NoSolutionError: All starts ran, and none reached a minimum.
+        RunDirectoryError: `run_dir` is in use, damaged, full, or holds another search.
 
     Warns:
         FewerMinimaWarning: Fewer than `n_best` distinct minima were found.
     """
     residuals = residual_function(fun, jac, args)
     setup = build_setup(residuals, x0, bounds=bounds, constraints=constraints, start_box=start_box)
-    settings = _Settings(
-        n_starts, n_best, seed, strategy, client, workers, batch_size, progress, options
+    settings = Settings(
+        n_starts=n_starts,
+        n_best=n_best,
+        seed=seed,
+        strategy=strategy,
+        client=client,
+        workers=workers,
+        batch_size=batch_size,
+        run_dir=run_dir,
+        timeout=timeout,
+        max_time=max_time,
+        target_cost=target_cost,
+        target_hits=target_hits,
+        progress=progress,
+        callback=callback,
+        options=options,
     )
-    return _run(setup, settings, Presentation())
+    return _warned(*run(setup, settings, Presentation(), Extras()))
 
 
 def curve_fit(  # noqa: PLR0917 - SciPy's order
@@ -100,7 +119,13 @@ def curve_fit(  # noqa: PLR0917 - SciPy's order
     client: Any = None,
     workers: int | None = None,
     batch_size: int | None = None,
+    run_dir: str | os.PathLike[str] | None = None,
+    timeout: float | None = None,
+    max_time: float | None = None,
+    target_cost: float | None = None,
+    target_hits: int | None = None,
     progress: bool | None = None,
+    callback: Callable[[Progress], Any] | None = None,
     options: Options | None = None,
 ) -> CurveFitResult:
     """Fit `f(xdata, *p)` to `ydata`. The result also unpacks as SciPy's `popt, pcov`.
@@ -131,74 +156,42 @@ def curve_fit(  # noqa: PLR0917 - SciPy's order
         x0_name="p0",
         default_n=len(names),
     )
-    settings = _Settings(
-        n_starts, n_best, seed, strategy, client, workers, batch_size, progress, options
+    settings = Settings(
+        n_starts=n_starts,
+        n_best=n_best,
+        seed=seed,
+        strategy=strategy,
+        client=client,
+        workers=workers,
+        batch_size=batch_size,
+        run_dir=run_dir,
+        timeout=timeout,
+        max_time=max_time,
+        target_cost=target_cost,
+        target_hits=target_hits,
+        progress=progress,
+        callback=callback,
+        options=options,
     )
     style = Presentation(CurveFitResult, names[: setup.problem.n], bool(absolute_sigma))
-    return cast(CurveFitResult, _run(setup, settings, style))
+    extras = Extras(data={"xdata": xdata, "ydata": ydata, "sigma": sigma})
+    return cast(CurveFitResult, _warned(*run(setup, settings, style, extras)))
 
 
-@dataclass(frozen=True)
-class _Settings:
-    """The keywords that both functions share, as the user gave them."""
+def load(run_dir: str | os.PathLike[str]) -> Result:
+    """The result of the finished, killed or running search in `run_dir`. No model is needed.
 
-    n_starts: Any
-    n_best: Any
-    seed: Any
-    strategy: Any
-    client: Any
-    workers: Any
-    batch_size: Any
-    progress: Any
-    options: Any
+    Raises:
+        RunDirectoryError: It holds no search, or one in a newer format.
+    """
+    from polystart.search.loading import load_result
+
+    if (directory := as_directory(run_dir)) is None:
+        raise TypeError("run_dir must be a path, not None")
+    return load_result(directory)
 
 
-def _run(setup: Setup, settings: _Settings, style: Presentation) -> Result:
-    if settings.seed is None:
-        seed = int.from_bytes(os.urandom(4))
-    else:
-        seed = as_count(settings.seed, "seed", 0)
-    plan = _plan(setup, settings, seed)
-    workers = None if settings.workers is None else as_count(settings.workers, "workers", 0)
-    if not isinstance(settings.progress, bool | None):
-        raise TypeError(f"progress must be True, False or None, not {settings.progress!r}")
-    with closing(ProgressBar(plan.n_starts, settings.progress)) as bar:
-        findings = search(
-            plan,
-            client=settings.client,
-            workers=workers,
-            watch=lambda ledger, _: bar.update(ledger.n_done),
-        )
-    result, cautions = conclude(findings, seed, style)
+def _warned(result: Result, cautions: list[Warning]) -> Result:
     for caution in cautions:
         warnings.warn(caution, stacklevel=3)
     return result
-
-
-def _plan(setup: Setup, settings: _Settings, seed: int) -> Plan:
-    if not isinstance(settings.strategy, str) or settings.strategy != "sobol":
-        raise ValueError(f'strategy must be "sobol", not {settings.strategy!r}')
-    options = Options() if settings.options is None else settings.options
-    if not isinstance(options, Options):
-        raise TypeError(f"options must be a polystart.Options, not {type(options).__name__}")
-    n_best = as_count(settings.n_best, "n_best", 1)
-    size = settings.batch_size
-    return Plan(
-        Job(setup.problem, options, Wanted(n_best)),
-        SobolStarts(setup.given, setup.start_lower, setup.start_upper, seed),
-        _count_starts(settings.n_starts, n_best, len(setup.given)),
-        None if size is None else as_count(size, "batch_size", 1),
-    )
-
-
-def _count_starts(asked: Any, n_best: int, n_given: int) -> int:
-    if asked is None:
-        return max(_DEFAULT_STARTS, _DEFAULT_STARTS_PER_MINIMUM * n_best, n_given)
-    n_starts = as_count(asked, "n_starts", 1)
-    if n_starts > MAX_POINTS:
-        raise ValueError(f"n_starts must be at most {MAX_POINTS}, not {n_starts}")
-    if n_best > n_starts:
-        raise ValueError(f"n_best ({n_best}) cannot exceed n_starts ({n_starts})")
-    if n_given > n_starts:
-        raise ValueError(f"n_starts ({n_starts}) is less than the {n_given} starts given")
-    return n_starts

@@ -2,11 +2,10 @@ import numpy as np
 import pytest
 
 from polystart import Options, Status
-from polystart.cluster.executor import Done, Lost
 from polystart.problem.build import build_setup, residual_function
 from polystart.search.conclusion import Presentation, conclude
 from polystart.search.coordinator import Coordinator, Plan
-from polystart.search.outcomes import CODES
+from polystart.search.outcomes import CODES, Outcomes
 from polystart.search.pace import Pace
 from polystart.search.ranking import Wanted
 from polystart.search.starts import SobolStarts
@@ -30,7 +29,7 @@ def make_plan():
 
 
 class Backwards:
-    """Finishes the newest task first. A fatal start takes all that is queued down with it."""
+    """Finishes the newest task first. A fatal start crashes."""
 
     slots = 2
 
@@ -41,6 +40,10 @@ class Backwards:
     def room(self):
         return 3 - len(self.queue)
 
+    @property
+    def in_flight(self):
+        return len(self.queue)
+
     def submit(self, task):
         self.queue.append(task)
 
@@ -48,11 +51,11 @@ class Backwards:
         assert seconds > 0
 
     def take(self, timeout):
-        if self.fatal in self.queue[-1].indices:
-            lost, self.queue = self.queue, []
-            return [Lost(task, "out of memory") for task in lost]
-        task = self.queue.pop()
-        return [Done(task, self.job(task))]
+        batch = self.queue.pop()
+        if self.fatal == batch.indices[-1]:
+            crash = Outcomes.cut_short(batch[-1:], Status.CRASHED, "ran out of memory", 0.0)
+            return [self.job(batch[:-1]), crash]
+        return [self.job(batch)]
 
 
 def run(job=None, fatal=None):
@@ -66,11 +69,11 @@ def test_only_the_best_details_are_kept():
     assert set(findings.ledger.details) == {group.index for group in findings.groups}
 
 
-def test_only_the_start_that_kills_its_worker_is_blamed():
-    result, (warning,) = conclude(run(fatal=9), 0, Presentation())
-    assert result.counts == {"converged": 15, "error": 1}
-    assert result.starts["status"][9] == "error"
-    assert "start 9: the worker died: out of memory" in str(warning)
+def test_a_crashed_start_is_counted_by_name():
+    result, (warning,) = conclude(run(fatal=11), 0, Presentation())
+    assert result.counts == {"converged": 15, "crashed": 1}
+    assert result.starts["status"][11] == "crashed"
+    assert "(1 crashed). The first was start 11: the model ran out of memory" in str(warning)
 
 
 @pytest.mark.parametrize("drift", [0, 1e-3])

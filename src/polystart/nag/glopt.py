@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,8 @@ from polystart.nag._follower import Follower
 from polystart.nag._job import JobWithData, Notary
 from polystart.nag._printing import Printer
 from polystart.problem.arrays import Floats
+from polystart.problem.build import Setup
+from polystart.search.arguments import as_directory, as_seconds, choose_seed
 from polystart.search.coordinator import Findings, Plan, search
 from polystart.search.ranking import Wanted
 from polystart.search.sobol import MAX_POINTS
@@ -70,6 +73,8 @@ def nlp_multistart_sqp_lsq(  # noqa: PLR0917 - NAG's signature
     *,
     client: Any = None,
     workers: int | None = None,
+    run_dir: str | os.PathLike[str] | None = None,
+    timeout: float | None = None,
 ) -> _solutions.Solutions:
     """Find the `nb` best minima of ½‖y - f(x)‖² with bl ≤ (x, a x, c(x)) ≤ bu, from `npts` starts.
 
@@ -91,6 +96,8 @@ def nlp_multistart_sqp_lsq(  # noqa: PLR0917 - NAG's signature
         io_manager: Where to print.
         client: A Dask client, cluster or scheduler address to run on.
         workers: The size of a local cluster to run on; 0 for this process.
+        run_dir: A directory to journal the search in. The same call again resumes it.
+        timeout: Seconds after which one start is abandoned.
 
     Returns:
         The named tuple (x, objf, f, fjac, itera, c, cjac, clamda, istate, info).
@@ -99,6 +106,7 @@ def nlp_multistart_sqp_lsq(  # noqa: PLR0917 - NAG's signature
     with output.copying_errors():
         options = Comm(comm, MULTISTART)
         _check_scalars(ncnln, npts, nb, repeat1)
+        directory, timeout = _long_run_arguments(run_dir, timeout)
         bl, a = _arguments.array(bl, "bl", None), _arguments.linear_rows(a)
         n, infinite = len(bl) - len(a) - int(ncnln), options["Infinite Bound Size"]
         layout = _arguments.layout(n=n, bl=bl, bu=bu, y=y, a=a, infinite=infinite, errno=_BAD_INPUT)
@@ -114,7 +122,8 @@ def nlp_multistart_sqp_lsq(  # noqa: PLR0917 - NAG's signature
             note=Notary(printer),
             raise_errors=True,
         )
-        on_cluster = _asks_for_cluster(client, workers)
+        # A timeout, too, runs the callbacks in another process.
+        on_cluster = _asks_for_cluster(client, workers) or timeout is not None
         if data is not None and on_cluster:
             job = JobWithData(**vars(job), callbacks=callbacks)
         elif data is not None:
@@ -128,9 +137,16 @@ def nlp_multistart_sqp_lsq(  # noqa: PLR0917 - NAG's signature
             result = _solutions.blank(layout, nb)
             output.warn(NagCallbackTerminateWarning("start ended the call", _STOPPED, result))
             return result
-        seed = 0 if repeat1 else int.from_bytes(os.urandom(8))
-        plan = Plan(job, SobolStarts(given, layout.lower[:n], layout.upper[:n], seed), int(npts))
-        findings = search(plan, client=client, workers=workers, watch=follower)
+        seed = choose_seed(0 if repeat1 else None, directory)
+        setup = Setup(job.problem, given, layout.lower[:n], layout.upper[:n])
+        starts = SobolStarts(given, setup.start_lower, setup.start_upper, seed)
+        plan = Plan(job, starts, int(npts), timeout=timeout)
+        keeping = None
+        if directory is not None:
+            from polystart.nag._keeping import keep
+
+            keeping = keep(directory, setup, job, settings, seed, y=layout.y)
+        findings = search(plan, client=client, workers=workers, watch=follower, keeping=keeping)
         for caution in _cautions(findings, follower):
             warnings.warn(caution, RuntimeWarning, stacklevel=2)
         result = _solutions.gather(layout, settings, findings, follower.steps)
@@ -148,6 +164,15 @@ def _check_scalars(ncnln: Any, npts: Any, nb: Any, repeat1: Any) -> None:
         raise NagValueError(f"nb must be from 1 to npts ({npts}), not {nb}", _BAD_INPUT)
     if not isinstance(repeat1, int | np.bool_ | np.integer):
         raise NagTypeError(f"repeat1 must be True or False, not {repeat1!r}")
+
+
+def _long_run_arguments(run_dir: Any, timeout: Any) -> tuple[Path | None, float | None]:
+    try:
+        return as_directory(run_dir), as_seconds(timeout, "timeout")
+    except TypeError as error:
+        raise NagTypeError(str(error)) from None
+    except ValueError as error:
+        raise NagValueError(str(error), _BAD_INPUT) from None
 
 
 def _asks_for_cluster(client: Any, workers: Any) -> bool:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +12,19 @@ from polystart.search.coordinator import Findings
 from polystart.search.ledger import Ledger
 from polystart.search.outcomes import CODES, STATUSES
 from polystart.search.ranking import Group, least_infeasible
-from polystart.search.result import FewerMinimaWarning, Minimum, NoSolutionError, Result
+from polystart.search.result import (
+    CurveFitResult,
+    FewerMinimaWarning,
+    Minimum,
+    NoSolutionError,
+    Result,
+)
+from polystart.search.stopping import REASONS
 from polystart.search.table import format_counts, plural
 
 _UNFINISHED = (Status.ITERATION_LIMIT, Status.PLATEAU, Status.DIVERGED)
 _IS_UNFINISHED = np.array([status in _UNFINISHED for status in STATUSES])
+_FAILED = (Status.ERROR, Status.BAD_DERIVATIVES, Status.CRASHED, Status.TIMED_OUT)
 _CLEARLY = 1e-6
 
 
@@ -27,10 +36,38 @@ class Presentation:
     names: tuple[str, ...] = ()
     """Of the variables; used when there is one for each."""
     absolute_sigma: bool = False
+    first_uniform: int | None = None
+    """The starts from this index on are independent and uniform; None if they are not."""
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "curve_fit": self.result_type is CurveFitResult,
+            "names": list(self.names),
+            "absolute_sigma": self.absolute_sigma,
+            "first_uniform": self.first_uniform,
+        }
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Presentation":
+        kind = CurveFitResult if stored["curve_fit"] else Result
+        return cls(kind, tuple(stored["names"]), stored["absolute_sigma"], stored["first_uniform"])
 
 
 def conclude(findings: Findings, seed: int, style: Presentation) -> tuple[Result, list[Warning]]:
-    """The result and the warnings to give with it. Raises NoSolutionError if it has no minimum."""
+    """The result and its warnings. Raises NoSolutionError if all starts ran and found nothing."""
+    result, ledger = present(findings, seed, style), findings.ledger
+    if not result.minima and result.stop_reason is None:
+        raise NoSolutionError(_post_mortem(result, ledger, _least_bad(ledger)), result)
+    doubt = _cheaper_unfinished(ledger, result.minima[0].start) if result.minima else None
+    return result, _warnings(result, findings, doubt)
+
+
+def _least_bad(ledger: Ledger) -> int:
+    return least_infeasible(ledger.rows, ledger.job.feasibility_tol) or 0
+
+
+def present(findings: Findings, seed: int, style: Presentation) -> Result:
+    """The result, whether or not it has a minimum."""
     ledger, rows = findings.ledger, findings.ledger.rows
     tally = np.bincount(rows["status"], minlength=len(STATUSES)).tolist()
     counts = Counter({s.value: count for s, count in zip(STATUSES, tally, strict=True) if count})
@@ -38,12 +75,15 @@ def conclude(findings: Findings, seed: int, style: Presentation) -> tuple[Result
     if minima:
         shown = minima[0].start
         doubt = _cheaper_unfinished(ledger, shown)
-        message = " ".join(filter(None, (_verdict(minima[0], len(rows)), doubt)))
+        message = " ".join(filter(None, (_verdict(minima[0], ledger.n_done), doubt)))
     else:
-        shown, doubt = least_infeasible(rows, ledger.job.feasibility_tol) or 0, None
-        message = f"No minimum was found from {plural(len(rows), 'start')}."
+        shown = _least_bad(ledger)
+        message = f"No minimum was found from {plural(ledger.n_done, 'start')}."
+    if (reason := findings.stop_reason) is not None:
+        why = REASONS.get(reason, reason)
+        message += f" The search ran {ledger.n_done} of its {len(rows)} starts: {why}."
     detail = _detail(ledger, shown)
-    result = style.result_type(
+    return style.result_type(
         x=rows["x"][shown].copy(),
         cost=float(rows["cost"][shown]),
         fun=detail.fun,
@@ -55,12 +95,11 @@ def conclude(findings: Findings, seed: int, style: Presentation) -> tuple[Result
         minima=minima,
         counts=counts,
         seed=seed,
+        stop_reason=reason,
         _rows=rows,
+        _first_uniform=style.first_uniform,
         _names=style.names,
     )
-    if not minima:
-        raise NoSolutionError(_post_mortem(result, ledger, shown), result)
-    return result, _warnings(result, findings, doubt)
 
 
 def _minimum(ledger: Ledger, group: Group, absolute_sigma: bool) -> Minimum:
@@ -116,25 +155,26 @@ def _warnings(result: Result, findings: Findings, doubt: str | None) -> list[War
     ledger = findings.ledger
     warnings: list[Warning] = [] if doubt is None else [RuntimeWarning(doubt)]
     if (failure := ledger.first_failure) is not None:
+        failed = Counter({name: n for name, n in result.counts.items() if name in _FAILED})
         warnings.append(
             RuntimeWarning(
-                f"{result.counts[Status.ERROR]} of {len(ledger.rows)} starts ended in an error "
-                f"({format_counts(result.counts)}). The first was start {failure.index}: "
+                f"{failed.total()} of {ledger.n_done} starts ended in an error "
+                f"({format_counts(failed)}). The first was start {failure.index}: "
                 f"{failure.summary}"
             )
         )
-    if findings.unrepeatable:
+    if findings.unrepeatable and findings.stop_reason != "cancelled":
         warnings.append(
             RuntimeWarning(
                 f"The model is not deterministic: starts {findings.unrepeatable} ended elsewhere "
                 "when solved again, so their minima lack residuals, Jacobians and multipliers."
             )
         )
-    if len(result.minima) < (n_best := ledger.job.wanted.n_best):
+    if result.minima and len(result.minima) < (n_best := ledger.job.wanted.n_best):
         found = plural(len(result.minima), "distinct minimum", "distinct minima")
         warnings.append(
             FewerMinimaWarning(
-                f"n_best is {n_best}, but {len(ledger.rows)} starts found only {found} "
+                f"n_best is {n_best}, but {ledger.n_done} starts found only {found} "
                 f"({format_counts(result.counts)})."
             )
         )

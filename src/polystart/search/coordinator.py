@@ -2,20 +2,25 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
-from contextlib import closing
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+from time import monotonic
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from polystart.cluster.executor import Done, Executor, Lost
 from polystart.search.ledger import Ledger
 from polystart.search.outcomes import Batch, Outcomes
 from polystart.search.pace import Pace
 from polystart.search.ranking import Group, rank
 from polystart.search.starts import Starts
+from polystart.search.stopping import Rules, Stopper
 from polystart.search.work import Job
+
+if TYPE_CHECKING:
+    from polystart.search.dispatch import Dispatcher
+    from polystart.search.journal import Journal, Keeping
 
 _POLL_SECONDS = 0.25
 
@@ -31,117 +36,184 @@ class Plan:
     starts: Starts
     n_starts: int
     batch_size: int | None = None
+    timeout: float | None = None
+    rules: Rules = field(default_factory=Rules)
 
 
 @dataclass(frozen=True)
 class Findings:
-    """A finished search, for a front to present in its own terms."""
+    """A search that has ended, for a front to present in its own terms."""
 
     ledger: Ledger
     groups: list[Group]
     """Best first. The ledger has the detail of each, unless it is listed in `unrepeatable`."""
     unrepeatable: list[int]
     """Starts whose detail was needed, but which ended elsewhere when solved again."""
+    stop_reason: str | None = None
 
 
 def search(
-    plan: Plan, *, client: Any = None, workers: int | None = None, watch: Watcher | None = None
+    plan: Plan,
+    *,
+    client: Any = None,
+    workers: int | None = None,
+    watch: Watcher | None = None,
+    keeping: "Keeping | None" = None,
 ) -> Findings:
-    """Solve every start of the plan and rank the ends. A failed start is a record, not an error."""
-    from polystart.cluster.placement import open_executor
+    """Solve the starts of the plan and rank the ends. A failed start is a record, not an error."""
     from polystart.local.build import warn_if_interpreted
+    from polystart.search.dispatch import open_dispatcher
 
+    began = monotonic()
     warn_if_interpreted()
     n_tasks = math.ceil(plan.n_starts / (plan.batch_size or 1))
-    executor = open_executor(plan.job, client=client, workers=workers, n_tasks=n_tasks)
-    with closing(executor):
-        return Coordinator(plan, executor, watch).run()
+    job, journal, hint = plan.job, None, "With run_dir=, such a search can be resumed."
+    with ExitStack() as stack:
+        if keeping is not None:
+            from polystart.cluster.placement import wants_cluster
+            from polystart.search.journal import Journal
+            from polystart.search.signals import unwinding_on_signals
+            from polystart.search.witness import ProbingJob
+
+            wants_cluster(client, workers)
+            hint = f"The finished starts are in {keeping.directory}; repeat the call to resume."
+            stack.enter_context(unwinding_on_signals(hint))
+            journal = stack.enter_context(closing(Journal(keeping, job)))
+            job = ProbingJob.around(job)
+        dispatcher = open_dispatcher(
+            job, client=client, workers=workers, n_tasks=n_tasks, timeout=plan.timeout
+        )
+        stack.callback(dispatcher.close)
+        if journal is not None:
+            stack.callback(journal.flush)  # First, since closing a cluster can take long.
+        try:
+            return Coordinator(plan, dispatcher, watch, journal, began).run()
+        except ConnectionError as error:
+            if len(error.args) == 1:
+                error.args = (f"{str(error).rstrip('.')}. {hint}",)
+            else:
+                error.add_note(hint)
+            raise
 
 
 class Coordinator:
-    """Runs one plan on one executor."""
+    """Runs one plan on one dispatcher."""
 
     def __init__(
-        self, plan: Plan, executor: Executor[Batch, Outcomes], watch: Watcher | None = None
+        self,
+        plan: Plan,
+        dispatcher: "Dispatcher",
+        watch: Watcher | None = None,
+        journal: "Journal | None" = None,
+        began: float | None = None,
     ) -> None:
         self._plan = plan
-        self._executor = executor
+        self._dispatcher = dispatcher
         self._watch = watch
+        self._journal = journal
         self._ledger = Ledger(plan.job, plan.n_starts)
+        self._stopper = Stopper(plan.rules, self._ledger, began or monotonic())
         self._pace = Pace(plan.batch_size)
-        self._next_start = 0
-        self._in_flight = 0
-        self._retries: deque[Batch] = deque()
-        self._retrying = False
+        self._gaps = deque([range(plan.n_starts)])
+        self._unsent = plan.n_starts
 
     def run(self) -> Findings:
-        ledger = self._ledger
-        while ledger.n_left:
-            self._submit()
-            arrived = self._collect()
-            for outcomes in arrived:
-                ledger.record(outcomes)
-                self._pace.observe(len(outcomes.rows), float(outcomes.rows["seconds"].sum()))
-            if arrived and ledger.n_left and (each := self._pace.seconds_per_start):
-                self._executor.expect(each * ledger.n_left)
-            if self._watch is not None:
-                self._watch(ledger, arrived)
+        ledger, stopper, journal = self._ledger, self._stopper, self._journal
+        if journal is not None:
+            if not self._model_is_verified(journal):
+                ledger.close()
+                return Findings(ledger, [], [], "cancelled")
+            self._resume(journal)
+        stopper.check(has_news=False)
+        while stopper.reason is None and (self._submit() or ledger.n_left):
+            arrived = self._take()
+            self._enter(arrived)
+            stopper.check(has_news=bool(arrived))
+        ledger.close(stopper.prefix)
         groups = rank(ledger.rows, self._plan.job.wanted)
-        return Findings(ledger, groups, self._restore_details(groups))
+        reason = stopper.reason if ledger.n_left else None
+        findings = Findings(ledger, groups, self._restore_details(groups), reason)
+        if journal is not None:
+            journal.finish(ledger, reason, stopper.prefix)
+        return findings
 
-    def _submit(self) -> None:
-        if self._retries or self._retrying:
-            # A retry runs with nothing beside it, so that a second death is its own doing.
-            if not self._in_flight and self._executor.room:
-                self._retrying = True
-                self._send(self._retries.popleft())
-            return
-        while (unsent := self._plan.n_starts - self._next_start) and self._executor.room:
-            first, size = self._next_start, self._pace.next_size(unsent, self._executor.slots)
-            points = self._plan.starts.draw(first, size, self._ledger)
+    def _model_is_verified(self, journal: "Journal") -> bool:
+        """Raises if it is another model; False if cancelled before that was known."""
+        questions = journal.witnesses.questions()
+        batches = [Batch(np.array([i]), one.arrays["x"][None]) for i, one in questions.items()]
+        for index, answer in self._ask(batches):
+            if objection := journal.witnesses.objection(questions.pop(index), answer):
+                raise journal.refusal(f"the model or its data ({objection})")
+        return not questions
+
+    def _resume(self, journal: "Journal") -> None:
+        for outcomes in journal.refill(self._ledger):
+            self._stopper.observe(outcomes)
+            if self._watch is not None:
+                self._watch(self._ledger, [outcomes])
+        self._gaps, self._unsent = deque(self._ledger.gaps()), self._ledger.n_left
+
+    def _submit(self) -> bool:
+        """Fill the dispatcher. Tell whether anything is in flight."""
+        dispatcher, journal = self._dispatcher, self._journal
+        if journal is not None and dispatcher.room and (probe := journal.witnesses.start_probe()):
+            dispatcher.submit(probe)
+        while self._gaps and dispatcher.room:
+            gap = self._gaps[0]
+            size = min(len(gap), self._pace.next_size(self._unsent, dispatcher.slots))
+            points = self._plan.starts.draw(gap.start, size, self._ledger)
             if not len(points):
-                if not self._in_flight:
-                    raise RuntimeError(f"no start {first} was drawn, and no outcome is due")
-                return
-            self._next_start += len(points)
-            self._send(Batch(np.arange(first, self._next_start), points))
+                if not dispatcher.in_flight:
+                    raise RuntimeError(f"no start {gap.start} was drawn, and no outcome is due")
+                break
+            self._unsent -= len(points)
+            self._gaps[0] = gap[len(points) :]
+            if not self._gaps[0]:
+                self._gaps.popleft()
+            dispatcher.submit(Batch(np.arange(gap.start, gap.start + len(points)), points))
+        return bool(dispatcher.in_flight)
 
-    def _send(self, batch: Batch) -> None:
-        self._executor.submit(batch)
-        self._in_flight += 1
-
-    def _take(self) -> list[Done[Batch, Outcomes] | Lost[Batch]]:
-        ended = self._executor.take(_POLL_SECONDS)
-        self._in_flight -= len(ended)
-        self._retrying &= self._in_flight > 0
-        return ended
-
-    def _collect(self) -> list[Outcomes]:
+    def _take(self) -> list[Outcomes]:
         arrived = []
-        for ended in self._take():
-            batch = ended.task
-            if isinstance(ended, Done):
-                arrived.append(ended.value)
-            elif batch.is_retry:
-                arrived.append(Outcomes.lost(batch, ended.reason))
+        for outcomes in self._dispatcher.take(_POLL_SECONDS):
+            if self._journal is not None and outcomes.indices[0] < 0:
+                self._journal.take_probe(outcomes)
             else:
-                self._retries.extend(
-                    Batch(batch.indices[i : i + 1], batch.points[i : i + 1], is_retry=True)
-                    for i in range(len(batch.indices))
-                )
+                arrived.append(outcomes)
         return arrived
+
+    def _enter(self, arrived: list[Outcomes]) -> None:
+        ledger = self._ledger
+        for outcomes in arrived:
+            ledger.record(outcomes)
+            self._stopper.observe(outcomes)
+            self._pace.observe(len(outcomes.rows), float(outcomes.rows["seconds"].sum()))
+        if self._journal is not None:
+            self._journal.add(arrived, ledger.details)
+        if arrived and ledger.n_left and (each := self._pace.seconds_per_start):
+            self._dispatcher.expect(each * ledger.n_left)
+        if self._watch is not None:
+            self._watch(ledger, arrived)
+
+    def _ask(self, batches: Iterable[Batch]) -> Iterator[tuple[int, Outcomes]]:
+        """Run batches of one start outside the count, and yield each answer with its index."""
+        unsent = deque(batches)
+        awaited = {int(batch.indices[0]) for batch in unsent}
+        while awaited and not self._stopper.is_cancelled:
+            while unsent and self._dispatcher.room:
+                self._dispatcher.submit(unsent.popleft())
+            for outcomes in self._dispatcher.take(_POLL_SECONDS):
+                if (index := int(outcomes.indices[0])) in awaited:
+                    awaited.remove(index)
+                    yield index, outcomes
+                elif self._journal is not None and index >= 0:
+                    self._journal.add([outcomes], self._ledger.details | outcomes.details)
 
     def _restore_details(self, groups: list[Group]) -> list[int]:
         """Solve again, uncounted, each listed start whose detail was pruned; return the misses."""
         rows, details = self._ledger.rows, self._ledger.details
-        missing = deque(group.index for group in groups if group.index not in details)
-        while missing or self._in_flight:
-            while missing and self._executor.room:
-                indices = np.array([missing.popleft()])
-                self._send(Batch(indices, rows["x0"][indices]))
-            for ended in self._take():
-                if isinstance(ended, Done) and np.array_equal(
-                    ended.value.rows["x"], rows["x"][ended.task.indices]
-                ):
-                    details.update(ended.value.details)
+        missing = [np.array([group.index]) for group in groups if group.index not in details]
+        for index, again in self._ask(Batch(indices, rows["x0"][indices]) for indices in missing):
+            if np.array_equal(again.rows["x"][0], rows["x"][index]):
+                details.update(again.details)
         return [group.index for group in groups if group.index not in details]

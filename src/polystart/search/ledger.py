@@ -3,9 +3,12 @@
 import numpy as np
 
 from polystart.local.end import Detail
+from polystart.local.status import Status
 from polystart.problem.problem import ModelShapeError
-from polystart.search.outcomes import PENDING, Failure, Outcomes, row_type
+from polystart.search.outcomes import CODES, PENDING, Failure, Outcomes, row_type
 from polystart.search.work import Job
+
+_WINDOW = 4096
 
 
 class Ledger:
@@ -19,6 +22,7 @@ class Ledger:
         self.details: dict[int, Detail] = {}
         self.first_failure: Failure | None = None
         self._lengths: dict[tuple[int, int], int] = {}
+        self._first_pending = 0
 
     @property
     def n_left(self) -> int:
@@ -35,6 +39,43 @@ class Ledger:
         self._lengths = outcomes.lengths | self._lengths
         if len(self._lengths) > 1:
             raise ModelShapeError(self._changed_length())
+
+    def adopt(self, details: dict[int, Detail]) -> None:
+        """Take stored details, for those of their starts that have been entered."""
+        status = self.rows["status"]
+        known = {i: one for i, one in details.items() if i < len(status) and status[i] != PENDING}
+        self.details |= known
+
+    def first_pending(self) -> int:
+        """Every start below this index has ended."""
+        status = self.rows["status"]
+        while len(ahead := status[self._first_pending : self._first_pending + _WINDOW]):
+            if (pending := ahead == PENDING).any():
+                self._first_pending += int(pending.argmax())
+                break
+            self._first_pending += len(ahead)
+        return self._first_pending
+
+    def gaps(self) -> list[range]:
+        """The runs of starts that have not ended."""
+        pending = self.rows["status"] == PENDING
+        edges = np.flatnonzero(np.diff(pending, prepend=False, append=False))
+        return [range(begin, end) for begin, end in edges.reshape(-1, 2).tolist()]
+
+    def close(self, prefix: int | None = None) -> None:
+        """Mark as not run each start that has not ended, and all from `prefix` on."""
+        if prefix is not None:
+            self.rows["status"][prefix:] = PENDING
+            self.n_done = prefix
+            self.details = {i: detail for i, detail in self.details.items() if i < prefix}
+            if self.first_failure is not None and self.first_failure.index >= prefix:
+                self.first_failure = None
+        if self.n_left:
+            blank = np.zeros((), self.rows.dtype)
+            for name in ("x0", "x", "accuracy", "cost", "cost_accuracy", "violation"):
+                blank[name] = np.nan
+            blank["status"] = CODES[Status.NOT_RUN]
+            self.rows[self.rows["status"] == PENDING] = blank
 
     def _changed_length(self) -> str:
         (one, start), (other, other_start), *_ = self._lengths.items()

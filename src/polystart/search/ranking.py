@@ -73,6 +73,14 @@ def rank(rows: Rows, wanted: Wanted) -> list[Group]:
     return groups[: wanted.n_best]
 
 
+def is_candidate(rows: Rows) -> Mask:
+    """Which ends may be listed as minima."""
+    status = rows["status"]
+    ended_well = (status == CODES[Status.CONVERGED]) | (status == CODES[Status.STALLED])
+    mask: Mask = ended_well & np.isfinite(rows["cost"])
+    return mask
+
+
 def least_infeasible(rows: Rows, tolerance: float) -> int | None:
     """The row to show when there is no minimum: the cheapest of the least infeasible."""
     known = np.flatnonzero(~np.isnan(rows["violation"]) | np.isfinite(rows["cost"]))
@@ -89,7 +97,7 @@ class _Ends:
         self._violation = rows["violation"] if most_feasible else None
         status, cost = rows["status"], rows["cost"]
         converged = status == CODES[Status.CONVERGED]
-        index = np.flatnonzero((converged | (status == CODES[Status.STALLED])) & np.isfinite(cost))
+        index = np.flatnonzero(is_candidate(rows))
         self._index = index[np.argsort(cost[index], kind="stable")]
         self._x, self._accuracy = rows["x"], rows["accuracy"]
         self._free = np.ones(len(index), dtype=np.bool_)

@@ -15,6 +15,7 @@ from polystart.search.covariance import covariance
 from polystart.search.outcomes import STATUSES, Rows
 from polystart.search.ranking import Mask
 from polystart.search.table import format_minimum, format_result
+from polystart.search.thoroughness import unseen_minima
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,8 +95,17 @@ class Result:
     counts: Counter[str]
     """How many starts ended with each status."""
     seed: int
+    stop_reason: str | None
+    """Why some starts were not run; None when all were."""
     _rows: Rows
     _names: tuple[str, ...]
+    _first_uniform: int | None
+
+    @cached_property
+    def unseen_minima(self) -> float | None:
+        """An estimate of the minima that no start reached; None where its assumptions fail."""
+        first = self._first_uniform
+        return None if first is None else unseen_minima(self._rows[first:])
 
     @cached_property
     def starts(self) -> Rows:

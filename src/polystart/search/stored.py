@@ -1,0 +1,82 @@
+"""A search's values as the records of a run directory, and back. This is format 1."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from polystart.local.end import Detail
+from polystart.local.status import Status
+from polystart.search.outcomes import CODES, STATUSES, Failure, Outcomes, row_type
+from polystart.store.errors import RunDirectoryError
+from polystart.store.record import Record
+
+IDENTITY, VIEW, SUMMARY, METADATA = "identity", "view", "summary", "metadata"
+DETAIL, WITNESS = "detail/", "witness/"
+
+
+class NoteCodec(NamedTuple):
+    """The one number of a start's note that must outlive the process."""
+
+    to_number: Callable[[Any], float]
+    from_number: Callable[[float], Any]
+
+
+def pack_outcomes(arrived: Sequence[Outcomes], codec: NoteCodec | None) -> Record:
+    indices = np.concatenate([outcomes.indices for outcomes in arrived])
+    arrays = {"index": indices}
+    for name in arrived[0].rows.dtype.names or ():
+        arrays[name] = np.concatenate([outcomes.rows[name] for outcomes in arrived])
+    if codec is not None:
+        notes = {i: codec.to_number(note) for one in arrived for i, note in one.notes.items()}
+        arrays["note"] = np.array([notes.get(index, np.nan) for index in indices.tolist()])
+    failures = [one.first_failure for one in arrived if one.first_failure is not None]
+    first = min(failures, key=lambda failure: failure.index, default=None)
+    lengths = {sizes: index for one in arrived for sizes, index in one.lengths.items()}
+    header = {
+        "statuses": [status.value for status in STATUSES],
+        "failure": None if first is None else [first.index, first.summary, first.traceback],
+        "lengths": [[*sizes, index] for sizes, index in lengths.items()],
+    }
+    return Record(header, arrays)
+
+
+def unpack_outcomes(record: Record, n_starts: int, codec: NoteCodec | None = None) -> Outcomes:
+    """The record's starts below `n_starts`."""
+    arrays, header = record.arrays, record.fields
+    wanted = arrays["index"] < n_starts
+    indices = arrays["index"][wanted]
+    rows = np.empty(len(indices), row_type(arrays["x"].shape[1]))
+    for name in rows.dtype.names or ():
+        rows[name] = arrays[name][wanted]
+    codes = np.zeros(len(header["statuses"]), np.int64)
+    for stored in np.unique(rows["status"]).tolist():
+        codes[stored] = _code(header["statuses"][stored])
+    rows["status"] = codes[rows["status"]]
+    outcomes = Outcomes(indices, rows)
+    outcomes.lengths = {(m, n_nonlinear): index for m, n_nonlinear, index in header["lengths"]}
+    if header["failure"] is not None and header["failure"][0] < n_starts:
+        outcomes.first_failure = Failure(*header["failure"])
+    if codec is not None and "note" in arrays:
+        numbers = map(codec.from_number, arrays["note"][wanted].tolist())
+        outcomes.notes = dict(zip(indices.tolist(), numbers, strict=True))
+    return outcomes
+
+
+def _code(name: str) -> int:
+    try:
+        return CODES[Status(name)]
+    except ValueError:
+        raise RunDirectoryError(
+            f"the run has starts that ended as {name!r}, which this version does not know; "
+            "upgrade polystart"
+        ) from None
+
+
+def pack_detail(detail: Detail) -> Record:
+    return Record(arrays={field.name: getattr(detail, field.name) for field in fields(detail)})
+
+
+def unpack_details(records: dict[str, Record]) -> dict[int, Detail]:
+    return {int(index): Detail(**record.arrays) for index, record in records.items()}

@@ -1,0 +1,84 @@
+"""Rules that stop a search at the shortest prefix of starts that meets them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from polystart.local.status import Status
+from polystart.search.outcomes import CODES, Rows
+from polystart.search.ranking import Group, Mask, Wanted, is_candidate, rank
+
+_WINDOW = 4096
+
+
+class CostTarget:
+    """Some start reached a minimum that costs no more than this."""
+
+    reason = "target_cost"
+
+    def __init__(self, cost: float) -> None:
+        self._cost = cost
+        self._seen = 0
+
+    def prefix(self, rows: Rows) -> int | None:
+        """The length that meets the rule, if any. `rows` have all ended, and grow between calls."""
+        first, new = self._seen, rows[self._seen :]
+        self._seen = len(rows)
+        met = np.flatnonzero(is_candidate(new) & (new["cost"] <= self._cost))
+        return first + int(met[0]) + 1 if len(met) else None
+
+
+class HitsTarget:
+    """The best minimum so far has this many hits.
+
+    Ranking after each start would be quadratic. It is needed only at an end that may change which
+    minimum is best, or that may bring the hits on the present one up to the target.
+    """
+
+    reason = "target_hits"
+
+    def __init__(self, hits: int, wanted: Wanted) -> None:
+        self._target = hits
+        self._wanted = replace(wanted, n_best=1)
+        self._seen = 0
+        self._best: Group | None = None
+        self._most_hits = 0
+        self._lowest = self._lowest_converged = np.inf
+
+    def prefix(self, rows: Rows) -> int | None:
+        while self._seen < len(rows):
+            new = rows[self._seen : self._seen + _WINDOW]
+            agrees, upsets = self._compare(rows, new)
+            decisive = upsets | (self._most_hits + np.cumsum(agrees) >= self._target)
+            if not decisive.any():
+                self._seen += len(new)
+                self._most_hits += int(agrees.sum())
+                continue
+            self._seen += int(decisive.argmax()) + 1
+            self._rank(rows[: self._seen])
+            if self._most_hits >= self._target:
+                return self._seen
+        return None
+
+    def _compare(self, rows: Rows, new: Rows) -> tuple[Mask, Mask]:
+        """Which new ends agree with the best, and which may change more than its count."""
+        candidate, cost = is_candidate(new), new["cost"]
+        converged = new["status"] == CODES[Status.CONVERGED]
+        upsets = candidate & (cost < np.where(converged, self._lowest_converged, self._lowest))
+        if self._best is None:
+            return candidate, upsets
+        best, flat = rows[self._best.index], self._best.flat
+        slack = np.fmax(new["cost_accuracy"], 0.0) + np.fmax(best["cost_accuracy"], 0.0)
+        with np.errstate(all="ignore"):
+            near = np.abs(new["x"] - best["x"]) <= new["accuracy"] + best["accuracy"]
+            agrees = candidate & (near | flat).all(axis=1) & (np.abs(cost - best["cost"]) <= slack)
+        widens = (np.isinf(new["accuracy"]) & ~flat).any(axis=1)
+        settles = best["status"] != CODES[Status.CONVERGED]
+        return agrees, upsets | (agrees & converged & (widens | settles))
+
+    def _rank(self, rows: Rows) -> None:
+        (self._best,) = rank(rows, self._wanted)
+        self._most_hits = self._best.hits
+        candidate, converged = is_candidate(rows), rows["status"] == CODES[Status.CONVERGED]
+        self._lowest = rows["cost"].min(where=candidate, initial=np.inf)
+        self._lowest_converged = rows["cost"].min(where=candidate & converged, initial=np.inf)

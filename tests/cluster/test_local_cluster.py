@@ -10,7 +10,7 @@ import distributed
 import psutil
 import pytest
 
-from polystart.cluster.executor import Lost
+from polystart.cluster.executor import Done, Lost
 from polystart.cluster.placement import open_executor
 
 SCRIPT = """
@@ -107,14 +107,14 @@ def test_abandoned_tasks_end_and_do_not_block_the_next_call(run, wait_until, tmp
     assert run(abs, [-1], workers=2) == [1]
 
 
-def test_losing_the_cluster_is_a_connection_error(run, finish, wait_until):
+def test_a_lost_cluster_is_replaced(run, finish, wait_until):
     supervisor = psutil.Process(run(supervisor_id, [0], workers=2)[0])
     children = supervisor.children()
     with contextlib.closing(open_executor(time.sleep, workers=2, n_tasks=1)) as executor:
-        executor.submit(600)
+        executor.submit(0.5)
         supervisor.kill()
-        with pytest.raises(ConnectionError, match="did not fail"):
-            finish(executor, [], in_flight=1)
+        with pytest.warns(RuntimeWarning, match="new connection"):
+            assert finish(executor, [], in_flight=1) == [Done(0.5, None)]
     wait_until(lambda: not any(map(is_alive, children)))
 
 

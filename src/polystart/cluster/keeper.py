@@ -122,7 +122,7 @@ class _Keeper:
 
     def _cause_of_death(self) -> str:
         try:
-            code = int(self._runner.wait(1))
+            code = int(self._runner.wait(1) or 0)
         except psutil.TimeoutExpired:
             return "closed the connection to its process"
         if code >= 0:

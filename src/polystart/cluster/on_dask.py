@@ -29,6 +29,7 @@ NO_WORKER_SECONDS = 10.0
 _REMINDER_SECONDS = 600.0
 _LOADING_ATTEMPTS = 4
 _MAX_BACKLOG = 4096
+_ROUND_TRIP_SECONDS = 0.1
 _RECOUNT_SECONDS = 0.5
 _DELIVERY_ATTEMPTS = 10
 _DRAIN_SECONDS = 0.5
@@ -78,6 +79,8 @@ class DaskExecutor(Generic[Task, Value]):
         slots = self.slots
         # One task running and one waiting in each slot hides the round trip.
         window = 2 * slots + 2
+        if self._task_seconds:  # Tasks that are shorter than the round trip need more behind them.
+            window = max(window, int(slots * min(_ROUND_TRIP_SECONDS / self._task_seconds, 16)))
         # An adaptive cluster grows only while it sees more than its target duration of work for
         # each thread. Twice that lets it double.
         enough_to_grow = self._adaptive_seconds * slots

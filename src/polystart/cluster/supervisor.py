@@ -129,6 +129,8 @@ def _end_with_supervisor() -> None:
 
 async def _run_scheduler(contact: dict[str, str], folder: str, sender: Any) -> None:
     dask.config.set(temporary_directory=folder)
+    # Fetching a result from a worker that has just died holds up other results for this long.
+    dask.config.set({"distributed.comm.timeouts.connect": "2s"})
     make_scheduler: Any = distributed.Scheduler
     security = security_from(contact)
     async with make_scheduler(port=0, security=security, dashboard=False, **_LOOPBACK) as scheduler:

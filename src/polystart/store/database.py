@@ -1,6 +1,6 @@
 """The files of a run directory, and SQLite's errors in the user's terms.
 
-`batches` is appended to; `entries` holds named records that may be replaced. The rollback journal is
+`batches` is a log; `entries` holds named records that may be replaced. The rollback journal is
 used because a write-ahead log needs shared memory, which network file systems lack.
 """
 

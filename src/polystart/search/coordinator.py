@@ -159,6 +159,8 @@ class Coordinator:
         if journal is not None and dispatcher.room and (probe := journal.witnesses.start_probe()):
             dispatcher.submit(probe)
         while self._gaps and dispatcher.room:
+            if not self._pace.is_settled and dispatcher.in_flight > 2 * dispatcher.slots:
+                break  # A deep queue would fill with batches that are far too small.
             gap = self._gaps[0]
             size = min(len(gap), self._pace.next_size(self._unsent, dispatcher.slots))
             points = self._plan.starts.draw(gap.start, size, self._ledger)

@@ -28,6 +28,11 @@ class Pace:
     def seconds_per_start(self) -> float | None:
         return max(self._seconds / self._count, 1e-6) if self._count else None
 
+    @property
+    def is_settled(self) -> bool:
+        """Whether enough has been timed that the first tasks' overhead no longer distorts it."""
+        return self._fixed_size is not None or self._seconds >= 3 * _TASK_SECONDS
+
     def next_size(self, unsent: int, slots: int) -> int:
         """The size of the next batch, when `unsent` starts remain for `slots` workers."""
         if self._fixed_size is not None:

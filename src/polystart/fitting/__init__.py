@@ -1,0 +1,1 @@
+"""Formulas, ODE models, data files and job files."""

@@ -1,0 +1,139 @@
+"""A result as CSV and as JSON. Numbers keep their full precision."""
+
+import csv
+import math
+import os
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO
+
+from polystart.search.outcomes import STATUSES
+
+if TYPE_CHECKING:
+    from polystart.search.result import Minimum, Result
+
+Destination = str | os.PathLike[str] | TextIO
+
+JSON_VERSION = 1
+_CELLS_PER_CHUNK = 100_000
+# Where the list separator is a semicolon or a tab, a spreadsheet begins a new cell after one.
+_FORMULA_START = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[=+\-@\uff1d\uff0b\uff0d\uff20])""")
+
+
+def as_json(result: "Result") -> dict[str, Any]:
+    """Plain data that is strict JSON: a number that is not finite becomes None."""
+    names = list(result.names)
+    return {
+        "version": JSON_VERSION,
+        "success": bool(result.success),
+        "message": result.message,
+        "stop_reason": result.stop_reason,
+        "minima": [_minimum(found, names) for found in result.minima],
+        "counts": dict(result.counts),
+        "unidentifiable": list(result.unidentifiable),
+        "correlation": _correlation(result.minima[0], names) if result.minima else {},
+        "intervals": _intervals(result, names),
+        "seed": int(result.seed),
+        "nfev": result.nfev,
+        "njev": result.njev,
+    }
+
+
+def write_minima(result: "Result", file: Destination) -> None:
+    """One row for each minimum, best first."""
+    fixed = ["rank", "cost", "hits", "status", "identifiable"]
+    header = [*fixed, *result.names, *(f"stderr({name})" for name in result.names)]
+    rows = (
+        [rank, m.cost, m.hits, m.status.value, m.identifiable, *m.x.tolist(), *m.stderr.tolist()]
+        for rank, m in enumerate(result.minima, start=1)
+    )
+    _write(file, header, rows)
+
+
+def write_starts(result: "Result", file: Destination) -> None:
+    """One row for each start, in start order: how it ended, where, and where it began."""
+    measures = ["cost", "violation", "nit", "nfev", "seconds"]
+    began = [f"start({name})" for name in result.names]
+    _write(file, ["start", "status", *measures, *result.names, *began], _starts(result, measures))
+
+
+def _starts(result: "Result", measures: Sequence[str]) -> Iterator[Sequence[object]]:
+    step = max(1, _CELLS_PER_CHUNK // (2 * len(result.x) + len(measures)))
+    for first in range(0, len(result._rows), step):
+        chunk = result._rows[first : first + step]
+        yield from zip(
+            range(first, first + len(chunk)),
+            [STATUSES[code].value for code in chunk["status"].tolist()],
+            *(chunk[measure].tolist() for measure in measures),
+            *chunk["x"].T.tolist(),
+            *chunk["x0"].T.tolist(),
+            strict=True,
+        )
+
+
+def _write(file: Destination, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    if isinstance(file, str | os.PathLike):
+        # Without a byte-order mark, Excel reads names such as "µ" in the system's code page.
+        encoding = "utf-8" if all(map(str.isascii, header)) else "utf-8-sig"
+        with Path(file).open("w", encoding=encoding, newline="") as opened:
+            _write(opened, header, rows)
+        return
+    writer = csv.writer(file)
+    writer.writerow(_distinct(_FORMULA_START.sub(r"\1'", name) for name in header))
+    writer.writerows(rows)
+
+
+def _distinct(names: Iterable[str]) -> list[str]:
+    """A parameter called `cost` must not hide the cost from a reader that goes by name."""
+    seen: dict[str, None] = {}
+    for name in names:
+        free = name
+        while free in seen:
+            free += "_"
+        seen[free] = None
+    return list(seen)
+
+
+def _minimum(found: "Minimum", names: Sequence[str]) -> dict[str, Any]:
+    return {
+        "params": _by_name(names, found.x),
+        "stderr": _by_name(names, found.stderr),
+        "cost": _number(found.cost),
+        "hits": int(found.hits),
+        "status": found.status.value,
+        "identifiable": found.identifiable,
+    }
+
+
+def _correlation(best: "Minimum", names: Sequence[str]) -> dict[str, Any]:
+    return {name: _by_name(names, row) for name, row in zip(names, best.correlation, strict=True)}
+
+
+def _intervals(result: "Result", names: Sequence[str]) -> dict[str, Any]:
+    intervals: dict[str, Any] = {}
+    if result.profiles:
+        intervals["profile"] = {
+            name: {"lower": _number(p.lower), "upper": _number(p.upper), "level": p.level}
+            for name, p in result.profiles.items()
+        }
+    if (drawn := result.bootstrapped) is not None:
+        intervals["bootstrap"] = {
+            name: {
+                "lower": _number(drawn.lower[j]),
+                "upper": _number(drawn.upper[j]),
+                "level": drawn.level,
+                "stderr": _number(drawn.stderr[j]),
+                "n_failed": int(drawn.n_failed),
+            }
+            for j, name in enumerate(names)
+        }
+    return intervals
+
+
+def _by_name(names: Sequence[str], values: Iterable[float]) -> dict[str, float | None]:
+    return dict(zip(names, map(_number, values), strict=True))
+
+
+def _number(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None

@@ -128,14 +128,14 @@ def _plan(setup: Setup, settings: Settings, seed: int, rules: Rules) -> Plan:
     return Plan(
         Job(setup.problem, options, Wanted(n_best)),
         SobolStarts(setup.given, setup.start_lower, setup.start_upper, seed),
-        _count_starts(settings.n_starts, n_best, len(setup.given)),
+        count_starts(settings.n_starts, n_best, len(setup.given)),
         None if size is None else as_count(size, "batch_size", 1),
         as_seconds(settings.timeout, "timeout"),
         rules,
     )
 
 
-def _count_starts(asked: Any, n_best: int, n_given: int) -> int:
+def count_starts(asked: Any, n_best: int, n_given: int) -> int:
     if asked is None:
         return max(_DEFAULT_STARTS, _DEFAULT_STARTS_PER_MINIMUM * n_best, n_given)
     n_starts = as_count(asked, "n_starts", 1)

@@ -1,0 +1,145 @@
+"""The best minimum against the data: fits and residuals."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from polystart.problem.arrays import Floats
+from polystart.report import drawing
+from polystart.report.drawing import BLUE, GREY, MUTED, ORANGE, Panel
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from polystart.search.result import Result
+    from polystart.search.series import Series
+
+_CURVE_POINTS = 600
+_MOST_ERROR_BARS = 200
+_LOG_RANGE = 1e3
+_CROWDED = 0.05
+
+
+def has_residuals(result: "Result") -> bool:
+    return bool(result.minima) and len(result.fun) > 0
+
+
+def fit_panels(result: "Result") -> list[Panel]:
+    if not has_residuals(result):
+        return []
+    return [
+        Panel(f"Data and fit: {series.name or series.y_label}", partial(_fit, result, series))
+        for series in result._series
+    ]
+
+
+def residual_panels(result: "Result") -> list[Panel]:
+    if not has_residuals(result):
+        return []
+    return [
+        Panel(f"Residuals: {series.name or series.y_label}", partial(_residuals, result, series))
+        for series in result._series
+    ] or [Panel("Residuals in the order returned", partial(_bare_residuals, result.fun))]
+
+
+def _fitted(result: "Result", series: "Series") -> Floats:
+    """NaN where a weight of zero hides the model's value."""
+    with np.errstate(all="ignore"):
+        return np.asarray(series.y + result.fun[series.rows] / series.weight)
+
+
+def _predictor(series: "Series") -> Floats | None:
+    """None unless there is exactly one."""
+    if series.x is None or np.size(series.x) != len(series.y):
+        return None
+    return np.ravel(series.x)
+
+
+def _is_weighted(series: "Series") -> bool:
+    return bool(np.any(series.weight != 1))
+
+
+def _title(result: "Result", series: "Series") -> str:
+    return series.name if len(result._series) > 1 else ""
+
+
+def _scale_x(axes: "Axes", x: Floats) -> None:
+    """Logarithmic for the likes of a dilution series, which a linear axis would pile up."""
+    low, high = x.min(), x.max()
+    if 0 < low < high / _LOG_RANGE and np.median(x) < _CROWDED * high:
+        axes.set_xscale("log")
+        drawing.plain_log_ticks(axes.xaxis, np.log10(high) - np.log10(low))
+
+
+def _fit(result: "Result", series: "Series", axes: "Axes") -> None:
+    fitted, x, title = _fitted(result, series), _predictor(series), _title(result, series)
+    if x is None:
+        drawing.scatter(axes, fitted, series.y, BLUE, label="data")
+        ends = [series.y.min(), series.y.max()]
+        axes.plot(ends, ends, color=ORANGE, linewidth=1.6, label="perfect fit")
+        drawing.label(axes, f"fitted {series.y_label}", f"observed {series.y_label}", title)
+    else:
+        _scale_x(axes, x)
+        drawing.scatter(axes, x, series.y, BLUE, label="data")
+        if _is_weighted(series) and len(x) <= _MOST_ERROR_BARS:
+            spread = 1 / np.where(series.weight > 0, series.weight, np.nan)
+            axes.vlines(x, series.y - spread, series.y + spread, color=GREY, lw=1, zorder=1)
+        _model(axes, result, series, x, fitted)
+        drawing.label(axes, series.x_label, series.y_label, title)
+    drawing.legend(axes, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+
+
+def _model(axes: "Axes", result: "Result", series: "Series", x: Floats, fitted: Floats) -> None:
+    shown = drawing.visible(axes, x, fitted)
+    shown = shown[np.argsort(x[shown], kind="stable")]
+    x, fitted = x[shown], fitted[shown]
+    if (smooth := _smooth(result, series, x, axes.get_xscale() == "log")) is not None:
+        axes.plot(*smooth, color=ORANGE, linewidth=1.6, label="fit")
+    elif _is_a_curve(x, fitted):
+        axes.plot(x, fitted, color=ORANGE, linewidth=1.6, label="fit")
+    else:
+        drawing.scatter(axes, x, fitted, ORANGE, marker="x", markeredgewidth=1, label="fit")
+
+
+def _is_a_curve(x: Floats, fitted: Floats) -> bool:
+    """Not if one x has several fitted values: then something else varies too."""
+    steps = np.diff(x)
+    return steps.any() and bool((abs(np.diff(fitted)[steps == 0]) <= 1e-9 * np.ptp(fitted)).all())
+
+
+def _smooth(
+    result: "Result", series: "Series", x: Floats, logarithmic: bool
+) -> tuple[Floats, Floats] | None:
+    if series.curve is None or not len(x) or x[0] == x[-1] or len(x) > _CURVE_POINTS:
+        return None
+    grid = np.union1d(x, (np.geomspace if logarithmic else np.linspace)(x[0], x[-1], _CURVE_POINTS))
+    try:
+        with np.errstate(all="ignore"):
+            values = np.broadcast_to(np.asarray(series.curve(result.x, grid), float), grid.shape)
+    except Exception:  # A user's model need only work at the data's own points.
+        return None
+    # One that depends on the order or spacing of its points gives other values on a finer grid.
+    own_x, fitted = np.ravel(series.x), _fitted(result, series)
+    known = np.isfinite(fitted)
+    error = np.abs(np.interp(own_x[known], grid, values) - fitted[known])
+    return (grid, values) if (error <= 1e-3 * np.abs(fitted[known]).max()).all() else None
+
+
+def _residuals(result: "Result", series: "Series", axes: "Axes") -> None:
+    x, x_label = _predictor(series), series.x_label
+    if x is None:
+        x, x_label = _fitted(result, series), f"fitted {series.y_label}"
+    else:
+        _scale_x(axes, x)
+    axes.axhline(0, color=MUTED, linewidth=0.9)
+    drawing.scatter(axes, x, -result.fun[series.rows], BLUE)
+    y_label = "weighted (data − fit)" if _is_weighted(series) else "data − fit"
+    drawing.label(axes, x_label, y_label, _title(result, series))
+
+
+def _bare_residuals(residuals: Floats, axes: "Axes") -> None:
+    axes.axhline(0, color=MUTED, linewidth=0.9)
+    drawing.scatter(axes, np.arange(len(residuals), dtype=float), residuals, BLUE)
+    drawing.whole_ticks(axes.xaxis)
+    drawing.label(axes, "index", "residual")

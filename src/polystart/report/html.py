@@ -1,0 +1,149 @@
+"""A result as one HTML file, with no script and nothing to fetch.
+
+Each panel is an image of its own, so that a narrow screen stacks them instead of shrinking them.
+"""
+
+import base64
+import io
+import math
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import TYPE_CHECKING, Any
+
+from polystart.report import data_panels, search_panels, tables
+from polystart.report.drawing import MOST_PANELS, PANEL_WIDTH, Panel
+from polystart.report.extras import require_plot_extra
+
+if TYPE_CHECKING:
+    from polystart.search.result import Result
+
+_MOST_PARAMETERS = 500
+_LARGEST_MATRIX = 10
+_MOST_NAMES = 12
+_DPI = 180
+_DRAWING = threading.Lock()
+"""Matplotlib does not promise that two threads can draw at once."""
+
+
+@dataclass(frozen=True)
+class _Image:
+    description: str
+    png: str
+    """In base 64."""
+    width: int
+    height: int
+
+
+def render_report(result: "Result", *, title: str | None = None, notes: Sequence[str] = ()) -> str:
+    """The page. `title` and `notes` are plain text."""
+    require_plot_extra("matplotlib", "jinja2")
+    from jinja2 import Environment, FunctionLoader, StrictUndefined
+
+    environment = Environment(
+        loader=FunctionLoader(_template),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template("report.html").render(
+        result=result,
+        title=title or "Least-squares fit",
+        notes=[notes] if isinstance(notes, str) else notes,
+        verdict=_verdict(result),
+        cautions=_cautions(result),
+        figures=_figures(result),
+        statuses=tables.status_table(result),
+        most_panels=MOST_PANELS,
+        **_minima(result),
+        **_pictures(result),
+    )
+
+
+def _template(name: str) -> str:
+    return (files("polystart.report") / "templates" / name).read_text(encoding="utf-8")
+
+
+def _verdict(result: "Result") -> tuple[str, str]:
+    """A style and a headline."""
+    unfinished = result.counts["not_run"] > 0
+    if not result.minima:
+        return "bad", "No minimum so far" if unfinished else "No minimum found"
+    if not result.success:
+        return "doubt", "Not converged"
+    if result.unidentifiable:
+        return "doubt", "Converged, but not identifiable"
+    if unfinished:
+        return "doubt", "Converged, in a partial search"
+    return "good", "Converged"
+
+
+def _cautions(result: "Result") -> list[str]:
+    cautions = []
+    if names := result.unidentifiable:
+        more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+        cautions.append(f"The data do not determine {', '.join(names[:_MOST_NAMES])}{more}.")
+    if result.minima and result.minima[0].hits == 1 and len(result._rows) > 1:
+        cautions.append("Only one start reached this point, so more starts may find a better one.")
+    return cautions
+
+
+def _figures(result: "Result") -> dict[str, str]:
+    n_run = result.counts.total() - result.counts["not_run"]
+    if not result.minima:
+        return {"Starts run": f"{n_run:,}", "Parameters": f"{len(result.x):,}"}
+    return {
+        "Best cost, ½‖r‖²": tables.number(result.cost),
+        "Starts that reached it": f"{result.minima[0].hits:,} of {n_run:,}",
+        "Parameters": f"{len(result.x):,}",
+        "Residuals": f"{len(result.fun):,}" if len(result.fun) else "–",
+    }
+
+
+def _minima(result: "Result") -> dict[str, Any]:
+    if not result.minima:
+        return {}
+    pairs = tables.strongest_correlations(result)
+    matrix = None
+    if len(result.x) <= _LARGEST_MATRIX:
+        matrix = [
+            [value if math.isfinite(value) else None for value in row]
+            for row in result.minima[0].correlation.tolist()
+        ]
+    return {
+        "minima": tables.minima_table(result),
+        "parameters": tables.parameter_table(result, _MOST_PARAMETERS),
+        "pairs": pairs,
+        "matrix": matrix,
+    }
+
+
+def _pictures(result: "Result") -> dict[str, Any]:
+    fits, residuals = data_panels.fit_panels(result), data_panels.residual_panels(result)
+    side_by_side = [panel for pair in zip(fits, residuals, strict=False) for panel in pair]
+    search = search_panels.waterfall_panels(result)
+    if len(result.minima) > 1:
+        search += search_panels.parameter_panels(result)
+    profiles = search_panels.profile_panels(result)
+    return {
+        "n_series": len(fits),
+        "data_images": [_image(panel) for panel in (side_by_side or residuals)[: 2 * MOST_PANELS]],
+        "search_images": [_image(panel) for panel in search],
+        "profile_images": [_image(panel) for panel in profiles[:MOST_PANELS]],
+    }
+
+
+def _image(panel: Panel) -> _Image:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    buffer = io.BytesIO()
+    with _DRAWING:
+        figure = Figure((PANEL_WIDTH, panel.height), _DPI, facecolor="white", layout="constrained")
+        canvas = FigureCanvasAgg(figure)
+        panel.draw_on(figure.add_subplot())
+        canvas.print_png(buffer)  # type: ignore[no-untyped-call]
+    encoded = base64.b64encode(buffer.getvalue()).decode("ascii")
+    return _Image(panel.description, encoded, *canvas.get_width_height())

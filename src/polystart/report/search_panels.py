@@ -1,0 +1,170 @@
+"""The search itself: sorted costs, parameters by minimum, profiles, and how the starts ended."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from polystart.local.status import Status
+from polystart.problem.arrays import Floats
+from polystart.report import drawing
+from polystart.report.drawing import BLUE, GREY, INK, LITERAL, MUTED, ORANGE, Panel
+from polystart.search.outcomes import CODES
+from polystart.search.ranking import Mask
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from polystart.search.result import Result
+
+_COMPARABLE = (
+    Status.CONVERGED,
+    Status.STALLED,
+    Status.PLATEAU,
+    Status.ITERATION_LIMIT,
+    Status.DIVERGED,
+)
+_STATUS_COLOURS = {Status.CONVERGED: BLUE, Status.NOT_RUN: GREY}
+_RANK_COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e6b400", "#56b4e9", "#7a5195", MUTED)
+_RANK_MARKERS = "osD^vPX*"
+_MOST_PARAMETERS = 24
+_WIDE_RANGE = 20
+_HIGHEST_COST = 1e200
+
+
+def waterfall_panels(result: "Result") -> list[Panel]:
+    costs, codes = result._rows["cost"], result._rows["status"]
+    kept = np.isfinite(costs) & np.isin(codes, [CODES[status] for status in _COMPARABLE])
+    if not kept.any():
+        return []
+    draw = partial(_waterfall, costs[kept], codes[kept] == CODES[Status.CONVERGED])
+    return [Panel("The final cost of each start, sorted", draw)]
+
+
+def _waterfall(costs: Floats, converged: Mask, axes: "Axes") -> None:
+    order = np.argsort(costs)
+    costs, converged = costs[order], converged[order]
+    # A few wild ends must not flatten the steps between the minima.
+    reference = float(max(costs[converged].max(initial=0), costs[len(costs) // 2]))
+    ceiling = min(1e3 * reference or _HIGHEST_COST, _HIGHEST_COST)
+    above, costs = costs > ceiling, np.minimum(costs, ceiling)
+    _scale_costs(axes, costs)
+    ranks = np.arange(1.0, len(costs) + 1)
+    for which, colour, marker, name in (
+        (converged & ~above, BLUE, "o", "converged"),
+        (~converged & ~above, ORANGE, "o", "not converged"),
+        (above, GREY, "^", "above the scale"),
+    ):
+        if which.any():
+            drawing.scatter(axes, ranks[which], costs[which], colour, marker=marker, label=name)
+    drawing.whole_ticks(axes.xaxis)
+    drawing.label(axes, "starts, best first", "cost")
+    drawing.legend(axes, loc="best")
+
+
+def _scale_costs(axes: "Axes", ascending: Floats) -> None:
+    low, high = float(ascending[0]), float(ascending[-1])
+    if high <= _WIDE_RANGE * low:
+        # Wide enough that rounding errors do not look like steps.
+        margin = max(0.06 * (high - low), 0.005 * high) or 1.0
+        axes.set_ylim(low - margin if high else -0.05, high + margin)
+    elif low > 1 / _HIGHEST_COST:
+        axes.set_yscale("log")
+        drawing.plain_log_ticks(axes.yaxis, np.log10(high) - np.log10(low))
+    else:
+        top = max(int(np.ceil(np.log10(high))), -200)
+        bottom = max(int(np.floor(np.log10(ascending[ascending > 0][0]))), top - 60)
+        powers = range(top, bottom - 1, -((top - bottom) // 5 + 1))
+        axes.set_yscale("symlog", linthresh=10.0**bottom, linscale=max(1, (top - bottom) / 8))
+        axes.set_yticks([0, *(10.0**power for power in powers)])
+        drawing.plain_log_ticks(axes.yaxis, np.inf)
+        axes.set_ylim(-0.4 * 10.0**bottom, high * 10 ** (0.3 + (top - bottom) / 20))
+
+
+def parameter_panels(result: "Result") -> list[Panel]:
+    if not result.minima:
+        return []
+    height = max(2.2, 1.2 + 0.3 * min(len(result.x), _MOST_PARAMETERS))
+    return [Panel("Each parameter at each minimum", partial(_parameters, result), height)]
+
+
+def _parameters(result: "Result", axes: "Axes") -> None:
+    minima = result.minima[: len(_RANK_COLOURS)]
+    points = np.array([found.x for found in minima])
+    low, span, size = points.min(axis=0), np.ptp(points, axis=0), np.abs(points).max(axis=0)
+    accuracy = result._rows["accuracy"][[found.start for found in minima]].min(axis=0)
+    span[span <= np.maximum(1e-6 * size, np.nan_to_num(accuracy, posinf=0))] = 0
+    shown = np.sort(np.argsort(-span / np.where(size, size, 1), kind="stable")[:_MOST_PARAMETERS])
+    places = np.where(span, (points - low) / np.where(span, span, 1), 0.5)[:, shown]
+    rows = np.arange(len(shown))
+    for k, place in enumerate(places):
+        style = {"color": _RANK_COLOURS[k], "marker": _RANK_MARKERS[k], "zorder": 20 - k}
+        # Worse minima are hollow and larger, so that equal values do not hide each other.
+        face, width = ("none", 0.8) if k else (BLUE, 1.8)
+        axes.plot(place, rows, ms=8 if k else 5, mfc=face, lw=width, label=str(k + 1), **style)
+    names = [drawing.shorten(result.names[j], 16) for j in shown]
+    axes.set_yticks(rows, names, **LITERAL)
+    axes.tick_params(axis="y", labelcolor=INK)
+    for row, j in enumerate(shown):
+        text = _range(low[j], low[j] + span[j])
+        where = axes.get_yaxis_transform()
+        axes.text(1.02, row, text, transform=where, va="center", color=MUTED, fontsize=8)
+    axes.set_xticks([0, 1], ["lowest", "highest"])
+    axes.set(xlim=(-0.08, 1.08), ylim=(len(shown) - 0.5, -0.5))
+    if len(shown) < len(span):
+        drawing.label(axes, f"the {len(shown)} of {len(span)} that differ most", "")
+    ranks = "rank" if len(minima) == len(result.minima) else f"rank, of {len(result.minima)}"
+    handles, texts = axes.get_legend_handles_labels()
+    texts[0] = f"{ranks}: 1"
+    drawing.legend(
+        axes, handles=handles, labels=texts, loc="lower left", bbox_to_anchor=(0, 1), ncols=8,
+        borderaxespad=0, handlelength=1, handletextpad=0.3, columnspacing=0.7,
+    )  # fmt: skip
+
+
+def _range(low: float, high: float) -> str:
+    for digits in range(3, 9):
+        if f"{low:.{digits}g}" != f"{high:.{digits}g}":
+            return f"{low:.{digits}g} to {high:.{digits}g}"
+    return f"{low:.4g}"
+
+
+def profile_panels(result: "Result") -> list[Panel]:
+    return [
+        Panel(f"Profile of {name}", partial(_profile, result, name)) for name in result.profiles
+    ]
+
+
+def _profile(result: "Result", name: str, axes: "Axes") -> None:
+    profile = result.profiles[name]
+    costs = np.where(np.isfinite(profile.costs), profile.costs, np.nan)
+    axes.plot(profile.values, costs, color=BLUE, marker="o", markersize=3, linewidth=1.4)
+    axes.plot(result.x[result.names.index(name)], result.cost, "o", color=INK, label="best fit")
+    if np.isfinite(profile.threshold):
+        limit = f"{100 * profile.level:g}% limit"
+        axes.axhline(profile.threshold, color=ORANGE, linestyle="--", linewidth=1.2, label=limit)
+        if (rise := profile.threshold - result.cost) > 1e-12 * profile.threshold:
+            lowest = np.nanmin(np.append(costs, result.cost))
+            axes.set_ylim(lowest - 0.15 * rise, profile.threshold + rise)
+    left, right = axes.get_xlim()
+    axes.axvspan(max(profile.lower, left), min(profile.upper, right), color=BLUE, alpha=0.08, lw=0)
+    axes.set_xlim(left, right)
+    axes.locator_params(axis="x", nbins=5)
+    drawing.label(axes, name, "lowest cost")
+    drawing.legend(axes, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+
+
+def status_panels(result: "Result") -> list[Panel]:
+    height = 1.0 + 0.35 * len(result.counts)
+    return [Panel("How the starts ended", partial(_statuses, result), height)]
+
+
+def _statuses(result: "Result", axes: "Axes") -> None:
+    names, counts = zip(*result.counts.most_common(), strict=True)
+    colours = [_STATUS_COLOURS.get(name, ORANGE) for name in names]
+    bars = axes.barh(names, counts, height=0.6, color=colours)
+    axes.bar_label(bars, [f"{count:,}" for count in counts], padding=4, color=INK, fontsize=9)
+    axes.set(xlim=(0, 1.2 * max(counts)), ylim=(len(names) - 0.4, -0.6))
+    axes.grid(False, axis="y")
+    drawing.whole_ticks(axes.xaxis)
+    drawing.label(axes, "starts", "")

@@ -127,7 +127,7 @@ def _plan(setup: Setup, settings: Settings, seed: int, rules: Rules) -> Plan:
     size = settings.batch_size
     return Plan(
         Job(setup.problem, options, Wanted(n_best)),
-        SobolStarts(setup.given, setup.start_lower, setup.start_upper, seed),
+        SobolStarts(setup.given, setup.start_lower, setup.start_upper, seed, setup.log_scale),
         count_starts(settings.n_starts, n_best, len(setup.given)),
         None if size is None else as_count(size, "batch_size", 1),
         as_seconds(settings.timeout, "timeout"),

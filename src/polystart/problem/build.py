@@ -3,8 +3,8 @@
 SciPy's classes are recognised by their attributes, since importing scipy.optimize is slow.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -26,6 +26,10 @@ class Setup:
     start_lower: Floats
     start_upper: Floats
     """The part of `start_box` that lies within the bounds; may be infinite."""
+    log_scale: tuple[int, ...] = ()
+    """The variables whose starts are log-uniform. Their start box is positive and finite."""
+    data_ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """For a fit, the least and greatest value of each column used."""
 
 
 @dataclass(frozen=True)

@@ -20,10 +20,21 @@ class Starts(Protocol):
 
 
 class SobolStarts:
-    """The given starts, then points spread uniformly over a box, which may have infinite sides."""
+    """The given starts, then points spread uniformly over a box, which may have infinite sides.
 
-    def __init__(self, given: Floats, lower: Floats, upper: Floats, seed: int) -> None:
+    The variables in `log_scale` are uniform in their logarithm.
+    """
+
+    def __init__(
+        self,
+        given: Floats,
+        lower: Floats,
+        upper: Floats,
+        seed: int,
+        log_scale: tuple[int, ...] = (),
+    ) -> None:
         self._given = given
+        self._log = list(log_scale)
         self._lower, self._upper = finite_box(given, lower, upper)
         self._sobol = Sobol(len(lower), seed)
 
@@ -34,6 +45,9 @@ class SobolStarts:
         unit = self._sobol.points(first + len(given), count - len(given))
         # Not lower + unit * width: the width can overflow.
         points = self._lower * (1 - unit) + self._upper * unit
+        if log := self._log:
+            low, high = np.log(self._lower[log]), np.log(self._upper[log])
+            points[:, log] = np.exp(low + unit[:, log] * (high - low))
         return np.concatenate([given, np.minimum(np.maximum(points, self._lower), self._upper)])
 
 

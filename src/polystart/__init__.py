@@ -3,16 +3,19 @@
 from polystart.api import curve_fit, least_squares, load
 from polystart.local.options import Options
 from polystart.local.status import Status
+from polystart.search.intervals import Bootstrap, Profile
 from polystart.search.result import FewerMinimaWarning, Minimum, NoSolutionError, Result
 from polystart.store.errors import RunDirectoryError
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Bootstrap",
     "FewerMinimaWarning",
     "Minimum",
     "NoSolutionError",
     "Options",
+    "Profile",
     "Result",
     "RunDirectoryError",
     "Status",

@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 
 from polystart.local.options import Options
 from polystart.problem.build import build_setup, residual_function
-from polystart.problem.curve import curve_residuals, parameter_names
+from polystart.problem.curve import Observations, as_observations, curve_residuals, parameter_names
 from polystart.runner import Extras, Settings, run
 from polystart.search.arguments import as_directory
 from polystart.search.conclusion import Presentation
+from polystart.search.origin import Placement
 from polystart.search.result import CurveFitResult, Result
+from polystart.search.series import Series
 from polystart.search.stopping import Progress
 
 
@@ -97,7 +99,8 @@ def least_squares(
         callback=callback,
         options=options,
     )
-    return _warned(*run(setup, settings, Presentation(), Extras()))
+    style = Presentation(placement=Placement.of(settings))
+    return _warned(*run(setup, settings, style, Extras()))
 
 
 def curve_fit(  # noqa: PLR0917 - SciPy's order
@@ -143,7 +146,8 @@ def curve_fit(  # noqa: PLR0917 - SciPy's order
 
     The other arguments are those of `least_squares`. Constraints take p as one array.
     """
-    residuals = curve_residuals(f, xdata, ydata, sigma, jac)
+    data = as_observations(xdata, ydata, sigma)
+    residuals = curve_residuals(f, data, jac)
     if not isinstance(absolute_sigma, bool | np.bool_):
         raise TypeError(f"absolute_sigma must be True or False, not {absolute_sigma!r}")
     names = parameter_names(f)
@@ -173,7 +177,13 @@ def curve_fit(  # noqa: PLR0917 - SciPy's order
         callback=callback,
         options=options,
     )
-    style = Presentation(CurveFitResult, names[: setup.problem.n], bool(absolute_sigma))
+    style = Presentation(
+        CurveFitResult,
+        names[: setup.problem.n],
+        bool(absolute_sigma),
+        series=_curve_series(f, data),
+        placement=Placement.of(settings),
+    )
     extras = Extras(data={"xdata": xdata, "ydata": ydata, "sigma": sigma})
     return cast(CurveFitResult, _warned(*run(setup, settings, style, extras)))
 
@@ -189,6 +199,18 @@ def load(run_dir: str | os.PathLike[str]) -> Result:
     if (directory := as_directory(run_dir)) is None:
         raise TypeError("run_dir must be a path, not None")
     return load_result(directory)
+
+
+def _curve_series(f: Callable[..., Any], data: Observations) -> tuple[Series, ...]:
+    x, y, weights = data
+    if weights is not None and weights.ndim > 1:
+        return ()  # Each residual then mixes several observations.
+    weight, rows = np.ones(1) if weights is None else weights, np.arange(len(y))
+    if getattr(x, "shape", None) != y.shape or np.asarray(x).dtype.kind not in "iuf":
+        return (Series("data", "observation", "y", rows + 1.0, y, weight, rows),)
+    # Any other container may have methods that `f` needs and a grid of floats lacks.
+    curve = (lambda p, grid: f(grid, *p)) if isinstance(x, np.ndarray) else None
+    return (Series("data", "x", "y", np.asarray(x, float), y, weight, rows, curve),)
 
 
 def _warned(result: Result, cautions: list[Warning]) -> Result:

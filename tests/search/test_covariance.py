@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from polystart.local.end import AT_LOWER, EQUALITY, Detail
-from polystart.search.covariance import covariance
+from polystart.search.covariance import spread
 
 RNG = np.random.default_rng(0)
 J, R = RNG.normal(size=(12, 3)), RNG.normal(size=12)
@@ -12,7 +12,7 @@ def compute(jac, *, linear=(), active=None, flat=(False,) * 3, absolute=False):
     rows = np.reshape(linear, (-1, 3))
     state = np.array(active or [0] * (3 + len(rows)))
     detail = Detail(R[: len(jac)], jac, np.empty(0), np.empty((0, 3)), 1.0 * state, state)
-    return covariance(detail, rows, np.array(flat), absolute)
+    return spread(detail, rows, np.array(flat), absolute).covariance
 
 
 def textbook(jac):

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,14 +12,26 @@ from polystart.problem.checks import as_finite, require_callable
 from polystart.problem.problem import Function, ModelShapeError
 
 
-def curve_residuals(f: Any, xdata: Any, ydata: Any, sigma: Any, jac: Any) -> Function:
-    """r = W (f(xdata, *p) - ydata), where WᵀW is the inverse of the data's covariance."""
-    require_callable(f, "f")
-    derivative = as_jacobian(jac, "jac")
+class Observations(NamedTuple):
+    """Checked data. `weights` is None, W's diagonal, or W."""
+
+    x: Any
+    y: Floats
+    weights: Floats | None
+
+
+def as_observations(xdata: Any, ydata: Any, sigma: Any) -> Observations:
     x, y = _predictors(xdata), np.atleast_1d(as_finite(ydata, "ydata"))
     if y.ndim != 1 or y.size == 0:
         raise ValueError(f"ydata must be 1-D and not empty, but has shape {y.shape}")
-    weights = None if sigma is None else _weights(sigma, len(y))
+    return Observations(x, y, None if sigma is None else _weights(sigma, len(y)))
+
+
+def curve_residuals(f: Any, data: Observations, jac: Any) -> Function:
+    """r = W (f(xdata, *p) - ydata), where WᵀW is the inverse of the data's covariance."""
+    require_callable(f, "f")
+    derivative = as_jacobian(jac, "jac")
+    x, y, weights = data
 
     def residuals(p: Floats) -> Any:
         values = np.asarray(f(x, *p))

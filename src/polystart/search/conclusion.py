@@ -1,7 +1,7 @@
 """Turn a finished search into a Result, with the warnings or the error that it calls for."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from polystart.local.end import Detail
 from polystart.local.status import Status
 from polystart.search.coordinator import Findings
 from polystart.search.ledger import Ledger
+from polystart.search.origin import Origin, Placement
 from polystart.search.outcomes import CODES, STATUSES
 from polystart.search.ranking import Group, least_infeasible
 from polystart.search.result import (
@@ -19,6 +20,7 @@ from polystart.search.result import (
     NoSolutionError,
     Result,
 )
+from polystart.search.series import Series
 from polystart.search.stopping import REASONS
 from polystart.search.table import format_counts, plural
 
@@ -30,7 +32,10 @@ _CLEARLY = 1e-6
 
 @dataclass(frozen=True)
 class Presentation:
-    """What a front adds to the findings."""
+    """What a front adds to the findings.
+
+    For example `Presentation(names=names, series=(Series(...),), placement=Placement.of(settings))`
+    """
 
     result_type: type[Result] = Result
     names: tuple[str, ...] = ()
@@ -38,6 +43,9 @@ class Presentation:
     absolute_sigma: bool = False
     first_uniform: int | None = None
     """The starts from this index on are independent and uniform; None if they are not."""
+    series: tuple[Series, ...] = ()
+    placement: Placement = field(default_factory=Placement)
+    """Where the result's profiles and bootstrap run, and are saved."""
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -45,28 +53,39 @@ class Presentation:
             "names": list(self.names),
             "absolute_sigma": self.absolute_sigma,
             "first_uniform": self.first_uniform,
+            "series": [series.as_text() for series in self.series],
         }
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Presentation":
         kind = CurveFitResult if stored["curve_fit"] else Result
-        return cls(kind, tuple(stored["names"]), stored["absolute_sigma"], stored["first_uniform"])
+        names, series = tuple(stored["names"]), map(Series.from_text, stored.get("series", ()))
+        return cls(kind, names, stored["absolute_sigma"], stored["first_uniform"], tuple(series))
 
 
 def conclude(findings: Findings, seed: int, style: Presentation) -> tuple[Result, list[Warning]]:
     """The result and its warnings. Raises NoSolutionError if all starts ran and found nothing."""
-    result, ledger = present(findings, seed, style), findings.ledger
+    ledger = findings.ledger
+    result = present(findings, seed, style, Origin(ledger.job, style.placement))
     if not result.minima and result.stop_reason is None:
         raise NoSolutionError(_post_mortem(result, ledger, _least_bad(ledger)), result)
     doubt = _cheaper_unfinished(ledger, result.minima[0].start) if result.minima else None
-    return result, _warnings(result, findings, doubt)
+    warnings = _warnings(result, findings, doubt)
+    if (directory := style.placement.directory) is not None:
+        from polystart.search.stored_intervals import restore
+
+        if caution := restore(directory, result):
+            warnings.append(RuntimeWarning(caution))
+    return result, warnings
 
 
 def _least_bad(ledger: Ledger) -> int:
     return least_infeasible(ledger.rows, ledger.job.feasibility_tol) or 0
 
 
-def present(findings: Findings, seed: int, style: Presentation) -> Result:
+def present(
+    findings: Findings, seed: int, style: Presentation, origin: Origin | None = None
+) -> Result:
     """The result, whether or not it has a minimum."""
     ledger, rows = findings.ledger, findings.ledger.rows
     tally = np.bincount(rows["status"], minlength=len(STATUSES)).tolist()
@@ -98,7 +117,9 @@ def present(findings: Findings, seed: int, style: Presentation) -> Result:
         stop_reason=reason,
         _rows=rows,
         _first_uniform=style.first_uniform,
-        _names=style.names,
+        _names=tuple(style.names),
+        _series=tuple(style.series),
+        _origin=origin,
     )
 
 

@@ -5,6 +5,8 @@ s² Z (ZᵀJᵀJZ)⁺ Zᵀ, where s² = ‖r‖² / (m - rank JZ). It comes from
 scaled to one size, so neither the variables' units nor the squaring in JᵀJ costs accuracy.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from polystart.local.end import EQUALITY, INACTIVE, Detail
@@ -16,11 +18,22 @@ _NOISE = 1e-6
 """What a differenced Jacobian may leave of a singular value or a component that is really 0."""
 
 
-def covariance(detail: Detail, linear: Floats, flat: Mask, absolute_sigma: bool) -> Floats:
-    """Rows and columns are inf for variables that the data do not determine."""
+class Spread(NamedTuple):
+    """What the linearised problem says of the variables."""
+
+    covariance: Floats
+    """Rows and columns are inf for undetermined variables, and where s² is unknown."""
+    undetermined: Mask
+    constrained: Mask
+    """The variables in a linear or nonlinear row that is held."""
+    freedom: int
+    """m - rank JZ."""
+
+
+def spread(detail: Detail, linear: Floats, flat: Mask, absolute_sigma: bool) -> Spread:
     m, n = detail.jac.shape
     if not (m and np.isfinite(detail.jac).all() and np.isfinite(detail.constraint_jac).all()):
-        return np.full((n, n), np.inf)
+        return Spread(np.full((n, n), np.inf), flat, np.zeros(n, bool), max(m - n, 0))
     # A side that is touched but not pressed on determines nothing.
     held = (detail.active == EQUALITY) | ((detail.active != INACTIVE) & (detail.multipliers != 0))
     free = ~held[:n]
@@ -35,11 +48,12 @@ def covariance(detail: Detail, linear: Floats, flat: Mask, absolute_sigma: bool)
     largest = values.max(initial=1.0)
     along_valley = (directions[flat] ** 2).sum(axis=0) > (directions[~flat] ** 2).sum(axis=0)
     null = values <= largest * np.where(along_valley, _NOISE, _EPS * max(m, n))
-    unknown = flat | (np.abs(directions[:, null]) > _NOISE).any(axis=1)
+    undetermined = flat | (np.abs(directions[:, null]) > _NOISE).any(axis=1)
 
     root = directions[:, ~null] / values[~null]
+    unknown, freedom = undetermined.copy(), m - root.shape[1]
     if not absolute_sigma:
-        if (freedom := m - root.shape[1]) > 0:
+        if freedom > 0:
             root *= np.linalg.norm(detail.fun) / np.sqrt(freedom)
         else:
             unknown |= (np.abs(basis) > _NOISE).any(axis=1)
@@ -47,6 +61,15 @@ def covariance(detail: Detail, linear: Floats, flat: Mask, absolute_sigma: bool)
         root /= scale[:, None]
         matrix: Floats = root @ root.T
     matrix[unknown, :] = matrix[:, unknown] = np.inf
+    return Spread(matrix, undetermined, np.asarray((normals != 0).any(axis=0)), freedom)
+
+
+def correlation(covariance: Floats) -> Floats:
+    """NaN for a variable whose variance is 0 or inf."""
+    stderr = np.sqrt(np.diag(covariance))
+    stderr = np.where((stderr > 0) & np.isfinite(stderr), stderr, np.nan)
+    matrix: Floats = np.clip(covariance / stderr / stderr[:, None], -1.0, 1.0)
+    np.fill_diagonal(matrix, stderr / stderr)
     return matrix
 
 

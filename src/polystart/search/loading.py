@@ -19,6 +19,7 @@ from polystart.search.coordinator import Findings
 from polystart.search.ledger import Ledger
 from polystart.search.ranking import Wanted, rank
 from polystart.search.result import Result
+from polystart.search.stored_intervals import restore
 from polystart.search.work import Job
 from polystart.store.database import JOURNAL, has_writer
 from polystart.store.errors import DamageError, RunDirectoryError
@@ -79,10 +80,13 @@ def load_result(directory: Path) -> Result:
             f"{directory} lacks the residuals and Jacobians of starts {findings.unrepeatable}; "
             "resuming the run restores them."
         )
+    findings = Findings(findings.ledger, findings.groups, findings.unrepeatable, reason)
+    result = present(findings, seed, Presentation.from_json(view.fields["style"]))
+    if (left_out := restore(directory, result)) and not reader.n_damaged:
+        cautions.append(left_out)
     for caution in cautions:
         warnings.warn(caution, RuntimeWarning, stacklevel=3)
-    findings = Findings(findings.ledger, findings.groups, findings.unrepeatable, reason)
-    return present(findings, seed, Presentation.from_json(view.fields["style"]))
+    return result
 
 
 def _read_findings(reader: Reader, view: Record, prefix: int | None, running: bool) -> Findings:

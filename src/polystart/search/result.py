@@ -1,21 +1,29 @@
 """What a search returns, warns of and raises."""
 
+import os
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from polystart.local.end import Detail
 from polystart.local.status import Status
 from polystart.problem.arrays import Floats, Ints
-from polystart.search.covariance import covariance
+from polystart.search.covariance import Spread, correlation, spread
+from polystart.search.intervals import Bootstrap, Profile
+from polystart.search.origin import Origin
 from polystart.search.outcomes import STATUSES, Rows
 from polystart.search.ranking import Mask
+from polystart.search.series import Series
 from polystart.search.table import format_minimum, format_result
 from polystart.search.thoroughness import unseen_minima
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,9 +74,18 @@ class Minimum:
         return not self._flat.any()
 
     @cached_property
+    def _spread(self) -> Spread:
+        return spread(self._detail, self._linear, self._flat, self._absolute_sigma)
+
+    @property
     def covariance(self) -> Floats:
         """Linearised, with the active constraints held; inf for undetermined variables."""
-        return covariance(self._detail, self._linear, self._flat, self._absolute_sigma)
+        return self._spread.covariance
+
+    @property
+    def correlation(self) -> Floats:
+        """NaN for variables that are held or undetermined."""
+        return correlation(self.covariance)
 
     @property
     def stderr(self) -> Floats:
@@ -100,6 +117,27 @@ class Result:
     _rows: Rows
     _names: tuple[str, ...]
     _first_uniform: int | None
+    _series: tuple[Series, ...] = ()
+    _origin: Origin | None = None
+    """None once the model is gone."""
+    profiles: dict[str, Profile] = field(default_factory=dict)
+    """What `profile` has computed, by name."""
+    bootstrapped: Bootstrap | None = None
+    """What `bootstrap` last computed."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the variables: the model's own, or else x[0], x[1], ..."""
+        n = len(self.x)
+        return self._names if len(self._names) == n else tuple(f"x[{j}]" for j in range(n))
+
+    @property
+    def unidentifiable(self) -> tuple[str, ...]:
+        """The names of the variables that the data do not determine at the best minimum."""
+        if not self.minima:
+            return ()
+        names = self.names
+        return tuple(names[j] for j in np.flatnonzero(self.minima[0]._spread.undetermined))
 
     @cached_property
     def unseen_minima(self) -> float | None:
@@ -120,8 +158,107 @@ class Result:
             table[name] = column
         return table
 
+    def profile(
+        self,
+        parameters: str | int | Iterable[str | int] | None = None,
+        *,
+        level: float = 0.95,
+        client: Any = None,
+        workers: int | None = None,
+    ) -> dict[str, Profile]:
+        """Profile-likelihood intervals around the best minimum. They are added to `profiles`.
+
+        Args:
+            parameters: Names or indices. None is all that the bounds do not fix.
+            level: The confidence level.
+            client: With `workers`, where to run; by default, where the search ran.
+        """
+        from polystart.search.profiling import profile
+
+        return profile(self, self._require_origin("profile", client, workers), parameters, level)
+
+    def bootstrap(
+        self,
+        n: int = 200,
+        *,
+        level: float = 0.95,
+        seed: int = 0,
+        client: Any = None,
+        workers: int | None = None,
+    ) -> Bootstrap:
+        """Refit `n` resamplings of the best minimum's residuals. Kept in `bootstrapped`.
+
+        `client` and `workers` say where to run; by default, where the search ran.
+        """
+        from polystart.search.bootstrap import bootstrap
+
+        return bootstrap(self, self._require_origin("bootstrap", client, workers), n, level, seed)
+
+    def _require_origin(self, action: str, client: Any, workers: int | None) -> Origin:
+        if self._origin is None:
+            raise RuntimeError(
+                f"cannot {action}: a loaded or unpickled result does not hold the model. Repeat "
+                "the original call and use its result; with the same run_dir, no start runs again."
+            )
+        if not self.minima:
+            raise RuntimeError(f"cannot {action}: the search found no minimum")
+        if not len(self.fun):
+            raise RuntimeError(f"cannot {action}: the best minimum lacks its residuals")
+        return Origin(self._origin.job, self._origin.placement.moved(client, workers))
+
+    def plot_fit(self) -> "Figure":
+        """The data and the best fit."""
+        from polystart.report.plots import plot_fit
+
+        return plot_fit(self)
+
+    def plot_residuals(self) -> "Figure":
+        """The residuals of the best fit."""
+        from polystart.report.plots import plot_residuals
+
+        return plot_residuals(self)
+
+    def plot_waterfall(self) -> "Figure":
+        """The sorted costs of the starts."""
+        from polystart.report.plots import plot_waterfall
+
+        return plot_waterfall(self)
+
+    def plot_parameters(self) -> "Figure":
+        """The parameters of each minimum."""
+        from polystart.report.plots import plot_parameters
+
+        return plot_parameters(self)
+
+    def plot_profiles(self) -> "Figure":
+        """The profiles computed so far."""
+        from polystart.report.plots import plot_profiles
+
+        return plot_profiles(self)
+
+    def plot_statuses(self) -> "Figure":
+        """How the starts ended."""
+        from polystart.report.plots import plot_statuses
+
+        return plot_statuses(self)
+
+    def write_report(self, path: str | os.PathLike[str], *, title: str | None = None) -> None:
+        """Write one self-contained HTML page."""
+        from polystart.report.html import render_report
+
+        Path(path).write_text(render_report(self, title=title), encoding="utf-8")
+
+    def _repr_html_(self) -> str:
+        from polystart.report.notebook import result_html
+
+        return result_html(self)
+
     def __repr__(self) -> str:
-        return format_result(self, self._names)
+        return format_result(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Models and clients often cannot be pickled, and may be missing where this is read.
+        return vars(self) | {"_origin": None}
 
 
 class CurveFitResult(Result):

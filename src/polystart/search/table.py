@@ -1,16 +1,20 @@
 """A result as plain text."""
 
+import textwrap
 from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from polystart.search.intervals import Profile
     from polystart.search.result import Minimum, Result
 
 _MOST_MINIMA = 20
 _MOST_VARIABLES = 40
 _VARIABLES_PER_MINIMUM = 4
 _BOUND_NOTES = ("", "at lower bound", "at upper bound", "fixed")
+_END_NOTES = {"bound": " (bound)", "constraint": " (constraint)"}
+_WIDTH = 100
 
 
 def plural(count: int, one: str, many: str | None = None) -> str:
@@ -21,12 +25,13 @@ def format_counts(counts: Counter[str]) -> str:
     return ", ".join(f"{count} {status}" for status, count in counts.most_common())
 
 
-def format_result(result: "Result", names: Sequence[str] = ()) -> str:
+def format_result(result: "Result") -> str:
     """The message, the ranked minima, the best one's variables, and how the starts ended."""
-    names = _labels(names, len(result.x))
     parts = [result.message]
     if result.minima:
-        parts += [_ranking(result.minima, names), _variables(result.minima[0], names)]
+        parts += [_ranking(result.minima, result.names), _variables(result)]
+    if remarks := _remarks(result):
+        parts.append("\n".join(textwrap.fill(remark, _WIDTH) for remark in remarks))
     parts.append(
         f"Starts: {format_counts(result.counts)} (seed {result.seed})\n"
         f"Calls: {result.nfev} of the model, {result.njev} of its Jacobian"
@@ -37,10 +42,6 @@ def format_result(result: "Result", names: Sequence[str] = ()) -> str:
 def format_minimum(minimum: "Minimum") -> str:
     x = ", ".join(_first_values(minimum))
     return f"Minimum(cost={minimum.cost:.8g}, x=[{x}], hits={minimum.hits}, {_state(minimum)})"
-
-
-def _labels(names: Sequence[str], n: int) -> Sequence[str]:
-    return names if len(names) == n else [f"x[{j}]" for j in range(n)]
 
 
 def _state(minimum: "Minimum") -> str:
@@ -64,18 +65,54 @@ def _ranking(minima: Sequence["Minimum"], names: Sequence[str]) -> str:
     return _table(["rank", "cost", "hits", *_abridged(names), "status"], rows, len(minima))
 
 
-def _variables(best: "Minimum", names: Sequence[str]) -> str:
-    stderr = best.stderr
-    rows = [
-        [
-            name,
-            f"{best.x[j]:.8g}",
-            f"{stderr[j]:.3g}",
-            _BOUND_NOTES[best.active[j]] if len(best.active) else "",
+def variable_note(minimum: "Minimum", j: int) -> str:
+    """Why the variable's standard error is not the usual one; empty if it is."""
+    notes = (
+        _BOUND_NOTES[minimum.active[j]] if len(minimum.active) else "",
+        "held by a constraint" if minimum._spread.constrained[j] else "",
+        "not identifiable" if minimum._spread.undetermined[j] else "",
+    )
+    return ", ".join(filter(None, notes))
+
+
+def format_interval(profile: "Profile") -> str:
+    ends = ((profile.lower, profile.lower_end), (profile.upper, profile.upper_end))
+    return " to ".join(
+        end if end in ("open", "failed") else f"{value:.6g}{_END_NOTES.get(end, '')}"
+        for value, end in ends
+    )
+
+
+def _variables(result: "Result") -> str:
+    best, names = result.minima[0], result.names[:_MOST_VARIABLES]
+    columns = {
+        "best": list(names),
+        "value": [f"{value:.8g}" for value in best.x],
+        "stderr": [f"{value:.3g}" for value in best.stderr],
+    }
+    for level in sorted({profile.level for profile in result.profiles.values()}):
+        shown = {n: format_interval(p) for n, p in result.profiles.items() if p.level == level}
+        columns[f"{100 * level:g}% profile"] = [shown.get(name, "") for name in names]
+    if (drawn := result.bootstrapped) is not None:
+        columns[f"{100 * drawn.level:g}% bootstrap"] = [
+            f"{lower:.6g} to {upper:.6g}"
+            for lower, upper in zip(drawn.lower, drawn.upper, strict=True)
         ]
-        for j, name in enumerate(names[:_MOST_VARIABLES])
-    ]
-    return _table(["best", "value", "stderr", ""], rows, len(names))
+    columns[""] = [variable_note(best, j) for j in range(len(names))]
+    rows = [[column[j] for column in columns.values()] for j in range(len(names))]
+    return _table(list(columns), rows, len(best.x))
+
+
+def _remarks(result: "Result") -> list[str]:
+    remarks = []
+    if names := result.unidentifiable:
+        remarks.append(f"The data do not determine: {', '.join(names)}.")
+    if (drawn := result.bootstrapped) is not None:
+        remarks.append(
+            f"Bootstrap: {len(drawn.samples)} replicates, {drawn.n_failed} failed "
+            f"(seed {drawn.seed})"
+        )
+    return remarks
 
 
 def _table(header: list[str], rows: list[list[str]], total: int) -> str:

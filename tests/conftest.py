@@ -1,6 +1,7 @@
 """Fixtures shared by the whole suite."""
 
 import os
+import shutil
 from unittest import mock
 
 import pytest
@@ -24,3 +25,17 @@ def client():
         connected = Client(cluster, set_as_default=False)
         yield connected
         connected.close()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """The system's Chromium, headless. Playwright's event loop must not outlive the module."""
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if path is None:
+        pytest.skip("chromium is not on PATH")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        launched = playwright.chromium.launch(
+            executable_path=path, args=["--disable-background-networking"]
+        )
+        yield launched
+        launched.close()

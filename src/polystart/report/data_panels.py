@@ -49,11 +49,11 @@ def _fitted(result: "Result", series: "Series") -> Floats:
         return np.asarray(series.y + result.fun[series.rows] / series.weight)
 
 
-def _predictor(series: "Series") -> Floats | None:
-    """None unless there is exactly one."""
-    if series.x is None or np.size(series.x) != len(series.y):
-        return None
-    return np.ravel(series.x)
+def _predictor(series: "Series", fitted: Floats) -> Floats | None:
+    """None if x only counts the observations of a model that has several predictors."""
+    x = np.asarray(series.x, float)
+    is_a_count = series.curve is None and np.array_equal(x, np.arange(len(x)) + 1)
+    return None if is_a_count and not _is_a_curve(x, fitted) else x
 
 
 def _is_weighted(series: "Series") -> bool:
@@ -73,11 +73,11 @@ def _scale_x(axes: "Axes", x: Floats) -> None:
 
 
 def _fit(result: "Result", series: "Series", axes: "Axes") -> None:
-    fitted, x, title = _fitted(result, series), _predictor(series), _title(result, series)
-    if x is None:
+    fitted, title = _fitted(result, series), _title(result, series)
+    if (x := _predictor(series, fitted)) is None:
         drawing.scatter(axes, fitted, series.y, BLUE, label="data")
         ends = [series.y.min(), series.y.max()]
-        axes.plot(ends, ends, color=ORANGE, linewidth=1.6, label="perfect fit")
+        axes.plot(ends, ends, color=ORANGE, linewidth=1.6, label="equal")
         drawing.label(axes, f"fitted {series.y_label}", f"observed {series.y_label}", title)
     else:
         _scale_x(axes, x)
@@ -87,7 +87,7 @@ def _fit(result: "Result", series: "Series", axes: "Axes") -> None:
             axes.vlines(x, series.y - spread, series.y + spread, color=GREY, lw=1, zorder=1)
         _model(axes, result, series, x, fitted)
         drawing.label(axes, series.x_label, series.y_label, title)
-    drawing.legend(axes, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+    drawing.legend(axes)
 
 
 def _model(axes: "Axes", result: "Result", series: "Series", x: Floats, fitted: Floats) -> None:
@@ -103,9 +103,12 @@ def _model(axes: "Axes", result: "Result", series: "Series", x: Floats, fitted: 
 
 
 def _is_a_curve(x: Floats, fitted: Floats) -> bool:
-    """Not if one x has several fitted values: then something else varies too."""
-    steps = np.diff(x)
-    return steps.any() and bool((abs(np.diff(fitted)[steps == 0]) <= 1e-9 * np.ptp(fitted)).all())
+    """Not if the values jump about, or one x has several: then something else varies too."""
+    moved, rises = np.diff(x) > 0, np.diff(fitted)
+    if not moved.any() or (np.abs(rises[~moved]) > 1e-9 * np.ptp(fitted)).any():
+        return False
+    turns = np.count_nonzero(np.diff(rises[moved] > 0))
+    return bool(turns <= max(2, len(x) / 4))
 
 
 def _smooth(
@@ -120,16 +123,16 @@ def _smooth(
     except Exception:  # A user's model need only work at the data's own points.
         return None
     # One that depends on the order or spacing of its points gives other values on a finer grid.
-    own_x, fitted = np.ravel(series.x), _fitted(result, series)
+    own_x, fitted = series.x, _fitted(result, series)
     known = np.isfinite(fitted)
     error = np.abs(np.interp(own_x[known], grid, values) - fitted[known])
     return (grid, values) if (error <= 1e-3 * np.abs(fitted[known]).max()).all() else None
 
 
 def _residuals(result: "Result", series: "Series", axes: "Axes") -> None:
-    x, x_label = _predictor(series), series.x_label
-    if x is None:
-        x, x_label = _fitted(result, series), f"fitted {series.y_label}"
+    fitted, x_label = _fitted(result, series), series.x_label
+    if (x := _predictor(series, fitted)) is None:
+        x, x_label = fitted, f"fitted {series.y_label}"
     else:
         _scale_x(axes, x)
     axes.axhline(0, color=MUTED, linewidth=0.9)

@@ -58,12 +58,24 @@ def shorten(text: str, length: int = 44) -> str:
 def label(axes: "Axes", x: str, y: str, title: str = "") -> None:
     axes.set_xlabel(shorten(x), color=INK, fontsize=10, **LITERAL)
     axes.set_ylabel(shorten(y, 32), color=INK, fontsize=10, **LITERAL)
-    axes.set_title(shorten(title), loc="left", color=INK, fontsize=10, weight="bold", **LITERAL)
+    heading = shorten(title, 26)  # It shares a line with the legend.
+    axes.set_title(heading, loc="left", color=INK, fontsize=10, weight="bold", **LITERAL)
 
 
-def legend(axes: "Axes", **placement: Any) -> None:
-    style = {"facecolor": "white", "edgecolor": "none", "labelcolor": INK, "fontsize": 9}
-    axes.legend(**style, **placement)
+def legend(axes: "Axes") -> None:
+    """Above the axes, where it hides nothing and is not taken for data."""
+    axes.legend(
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=4,
+        frameon=False,
+        labelcolor=INK,
+        fontsize=9,
+        borderaxespad=0,
+        handlelength=1.2,
+        handletextpad=0.4,
+        columnspacing=0.9,
+    )
 
 
 def plain_log_ticks(axis: "Axis", decades: float) -> None:

@@ -1,7 +1,7 @@
 """The search itself: sorted costs, parameters by minimum, profiles, and how the starts ended."""
 
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -59,7 +59,7 @@ def _waterfall(costs: Floats, converged: Mask, axes: "Axes") -> None:
             drawing.scatter(axes, ranks[which], costs[which], colour, marker=marker, label=name)
     drawing.whole_ticks(axes.xaxis)
     drawing.label(axes, "starts, best first", "cost")
-    drawing.legend(axes, loc="best")
+    drawing.legend(axes)
 
 
 def _scale_costs(axes: "Axes", ascending: Floats) -> None:
@@ -84,7 +84,7 @@ def _scale_costs(axes: "Axes", ascending: Floats) -> None:
 def parameter_panels(result: "Result") -> list[Panel]:
     if not result.minima:
         return []
-    height = max(2.2, 1.2 + 0.3 * min(len(result.x), _MOST_PARAMETERS))
+    height = max(drawing.PANEL_HEIGHT, 1.0 + 0.21 * min(len(result.x), _MOST_PARAMETERS))
     return [Panel("Each parameter at each minimum", partial(_parameters, result), height)]
 
 
@@ -98,10 +98,14 @@ def _parameters(result: "Result", axes: "Axes") -> None:
     places = np.where(span, (points - low) / np.where(span, span, 1), 0.5)[:, shown]
     rows = np.arange(len(shown))
     for k, place in enumerate(places):
-        style = {"color": _RANK_COLOURS[k], "marker": _RANK_MARKERS[k], "zorder": 20 - k}
+        style: dict[str, Any] = {
+            "color": _RANK_COLOURS[k],
+            "marker": _RANK_MARKERS[k],
+            "zorder": 20 - k,
+        }
         # Worse minima are hollow and larger, so that equal values do not hide each other.
         face, width = ("none", 0.8) if k else (BLUE, 1.8)
-        axes.plot(place, rows, ms=8 if k else 5, mfc=face, lw=width, label=str(k + 1), **style)
+        axes.plot(place, rows, ms=8 if k else 5, mfc=face, lw=width, label=f"#{k + 1}", **style)
     names = [drawing.shorten(result.names[j], 16) for j in shown]
     axes.set_yticks(rows, names, **LITERAL)
     axes.tick_params(axis="y", labelcolor=INK)
@@ -111,15 +115,12 @@ def _parameters(result: "Result", axes: "Axes") -> None:
         axes.text(1.02, row, text, transform=where, va="center", color=MUTED, fontsize=8)
     axes.set_xticks([0, 1], ["lowest", "highest"])
     axes.set(xlim=(-0.08, 1.08), ylim=(len(shown) - 0.5, -0.5))
+    which = f"best {len(minima)} of {len(result.minima)} minima"
+    caption = which if len(minima) < len(result.minima) else "minima by rank"
     if len(shown) < len(span):
-        drawing.label(axes, f"the {len(shown)} of {len(span)} that differ most", "")
-    ranks = "rank" if len(minima) == len(result.minima) else f"rank, of {len(result.minima)}"
-    handles, texts = axes.get_legend_handles_labels()
-    texts[0] = f"{ranks}: 1"
-    drawing.legend(
-        axes, handles=handles, labels=texts, loc="lower left", bbox_to_anchor=(0, 1), ncols=8,
-        borderaxespad=0, handlelength=1, handletextpad=0.3, columnspacing=0.7,
-    )  # fmt: skip
+        caption += f"; {len(shown)} of {len(span)} parameters"
+    axes.set_xlabel(caption, color=INK, fontsize=10)
+    drawing.legend(axes)
 
 
 def _range(low: float, high: float) -> str:
@@ -151,7 +152,7 @@ def _profile(result: "Result", name: str, axes: "Axes") -> None:
     axes.set_xlim(left, right)
     axes.locator_params(axis="x", nbins=5)
     drawing.label(axes, name, "lowest cost")
-    drawing.legend(axes, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+    drawing.legend(axes)
 
 
 def status_panels(result: "Result") -> list[Panel]:

@@ -87,7 +87,7 @@ def strongest_correlations(result: "Result") -> Table:
         [names[i], names[j], f"{matrix[i, j]:z.4f}"]
         for i, j in zip(first[order], second[order], strict=True)
     ]
-    footnote = f"The strongest {len(rows)} of {len(first):,} pairs." if len(rows) else ""
+    footnote = f"The strongest {len(rows)} of {len(first):,} pairs." if rows else ""
     return Table(["Parameter", "With", "Correlation"], rows, [0, 1], footnote)
 
 

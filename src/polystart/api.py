@@ -207,7 +207,9 @@ def _curve_series(f: Callable[..., Any], data: Observations) -> tuple[Series, ..
         return ()  # Each residual then mixes several observations.
     weight, rows = np.ones(1) if weights is None else weights, np.arange(len(y))
     if getattr(x, "shape", None) != y.shape or np.asarray(x).dtype.kind not in "iuf":
-        return (Series("data", "observation", "y", rows + 1.0, y, weight, rows),)
+        return (
+            Series("data", "observation", "y", np.asarray(rows + 1, np.float64), y, weight, rows),
+        )
     # Any other container may have methods that `f` needs and a grid of floats lacks.
     curve = (lambda p, grid: f(grid, *p)) if isinstance(x, np.ndarray) else None
     return (Series("data", "x", "y", np.asarray(x, float), y, weight, rows, curve),)

@@ -18,7 +18,7 @@ import numpy as np
 from polystart.problem.arrays import Floats
 from polystart.search.intervals import Profile, as_level
 from polystart.search.origin import Origin
-from polystart.search.profile_walk import Course, Side
+from polystart.search.profile_walk import Course, Point, Side
 from polystart.search.result import Minimum, Result
 from polystart.search.stored_intervals import save
 from polystart.search.sweep import CutShort, sweep
@@ -43,7 +43,7 @@ def profile(result: Result, origin: Origin, parameters: Any, level: float) -> di
     ]
     profiles, cautions = {}, _lower_cost(sides, best, rise)
     for j, down, up in zip(chosen, sides[::2], sides[1::2], strict=True):
-        points = [*reversed(down.points), best, *up.points]
+        points = [*reversed(down.points), Point(0.0, 0.0, best.cost, best.x), *up.points]
         found = Profile(
             name=names[j],
             values=np.array([point.x[j] for point in points]),
@@ -55,8 +55,9 @@ def profile(result: Result, origin: Origin, parameters: Any, level: float) -> di
             lower_end=down.ending,
             upper_end=up.ending,
         )
-        if best._spread.undetermined[j] and _is_exact(best, rise):
-            # With no noise to compare with, rounding alone would close the interval.
+        crossed = "threshold" in (down.ending, up.ending)
+        if crossed and best._spread.undetermined[j] and _is_exact(best, rise):
+            # With no noise to compare with, rounding alone can close the interval.
             cautions.append(f"The fit is exact, so the profile of {names[j]} shows only rounding.")
         profiles[names[j]] = result.profiles[names[j]] = found
         save(origin.placement.directory, result, found)

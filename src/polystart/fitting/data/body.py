@@ -1,7 +1,7 @@
 """Tell the rows of data from the comments, notes and totals among them."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 
 from polystart.fitting.data.cells import (
@@ -21,53 +21,71 @@ _NUMBER_STARTS = frozenset("0123456789+-.")
 _TOTAL = re.compile(r"\s*(grand |sub-?)total", re.IGNORECASE)
 
 
+def _summary_label(cells: list[str]) -> str:
+    first = next(cell for cell in cells if cell.strip())
+    return first.strip().lower() if is_summary_label(first) else ""
+
+
 class Body:
     """One pass over the rows under the header, which records what it leaves out."""
 
     def __init__(self, source: str, layout: Layout, delimiter: str | None) -> None:
         self._source, self._layout, self._delimiter = source, layout, delimiter
         self._width = len(layout.names)
+        self._named_width = max((c + 1 for c, name in enumerate(layout.names) if name), default=0)
         self._labels = [c for c in range(self._width) if c not in layout.numeric]
+        self._label_uses: Counter[str] = Counter()
         self.left_out: dict[str, list[int]] = defaultdict(list)
-        self.short: list[int] = []
+        self.doubtful: dict[str, list[int]] = defaultdict(list)
 
     def data(self, rows: Iterable[Row]) -> Iterator[Row]:
         """Yield the rows of data, each with a cell for every column."""
         width, first = self._width, self._layout.numeric[0]
-        labels = self._labels[:3]
+        labels = [column for column in self._labels if column < first]
+        spare = self._named_width if self._named_width < width else 0
         held: list[Row] = []  # notes and totals, unless more data follow
-        seen_labels: set[str] = set()
         started = False
         for row in rows:
             line, cells = row
             ordinary = (
                 len(cells) == width
-                and cells[first].lstrip()[:1].isdigit()
+                and cells[first].lstrip(" +-.")[:1].isdigit()
+                and not (spare and cells[spare])
                 and not (first and is_comment(cells))
                 and not (labels and any(is_summary_label(cells[c]) for c in labels))
             )
             if not ordinary:
                 if self._is_skipped(line, cells):
                     continue
-                label = self._summary_label(cells)
-                if self._is_note(cells) or (label and label not in seen_labels):
+                if self._is_note(cells) or _summary_label(cells):
                     held.append(row)
                     continue
             if held:
-                yield from self._release(held, seen_labels, started)
+                yield from self._release(held, started)
                 held = []
             started = True
             yield row if ordinary else self._to_width(line, cells)
-        for line, cells in held:
-            kind = "totals" if self._summary_label(cells) else "text"
-            self.left_out[f"of {kind} under the data"].append(line)
+        yield from self._footer(held)
 
-    def _release(self, held: list[Row], seen_labels: set[str], started: bool) -> Iterator[Row]:
+    def _footer(self, held: list[Row]) -> Iterator[Row]:
+        # A label that recurs, such as "total" beside "free", may be a category of the data.
+        uses = self._label_uses + Counter(_summary_label(cells) for _, cells in held)
+        for line, cells in held:
+            label = _summary_label(cells)
+            if uses[label] > 1 and not self._is_note(cells):
+                yield self._keep_labelled(line, cells)
+            else:
+                self.left_out[f"of {'totals' if label else 'text'} under the data"].append(line)
+
+    def _keep_labelled(self, line: int, cells: list[str]) -> Row:
+        self._label_uses[_summary_label(cells)] += 1
+        self.doubtful["labelled like totals, which a leading # would leave out"].append(line)
+        return self._to_width(line, cells)
+
+    def _release(self, held: list[Row], started: bool) -> Iterator[Row]:
         for line, cells in held:
             if not self._is_note(cells):
-                # With data after it, a label such as "total" is a category like any other.
-                seen_labels.add(self._summary_label(cells))
-                yield self._to_width(line, cells)
+                yield self._keep_labelled(line, cells)
             elif not started:
                 self.left_out["of units or text under the header"].append(line)
             else:
@@ -105,14 +123,12 @@ class Body:
             return False
         return any(map(is_text, values)) or (is_unit(first) and is_text(first))
 
-    @staticmethod
-    def _summary_label(cells: list[str]) -> str:
-        return next((cell.strip().lower() for cell in cells if is_summary_label(cell)), "")
-
     def _to_width(self, line: int, cells: list[str]) -> Row:
         extra = [cell.strip() for cell in cells[self._width :] if cell.strip()]
         is_sheet = self._delimiter is None
         spilled = extra and not is_sheet and not is_comment(extra)
+        if self._delimiter == "," and any(map(is_number, cells[self._named_width :][:1])):
+            spilled = True  # part of a number, under a header that ends with a comma
         if spilled or (self._layout.aligned and len(cells) < self._width):
             remedy = (
                 "Write NA for a missing value, or give the separator with --delimiter"
@@ -121,9 +137,9 @@ class Body:
                 "or name every column with --columns"
             )
             raise InputError(
-                f"{self._source}, line {line}: {len(cells)} values for {self._width} columns. "
-                f"{remedy}"
+                f"{self._source}, line {line}: {len(cells)} values for "
+                f"{self._named_width} columns. {remedy}"
             )
         if len(cells) < self._width and not is_sheet:
-            self.short.append(line)
+            self.doubtful["cut short, taking the last cells as empty"].append(line)
         return line, cells + [""] * (self._width - len(cells))

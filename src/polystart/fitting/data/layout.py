@@ -18,6 +18,7 @@ from polystart.fitting.data.cells import (
 
 _SAMPLE_ROWS = 200
 _SAMPLE_CELLS = 20_000
+_TITLE = re.compile(r"[A-Z][a-z]+( [a-z]{2,})+")
 
 
 @dataclass(frozen=True)
@@ -133,8 +134,12 @@ def _find_header(
         ]
 
     # Last come headers that are partly numbers, such as `time,10,20`.
-    numbered = [row for row in fitting(bare) if is_text(row[1][0])]
-    candidates = wordy(fitting(bare)) or wordy(fitting(commented)) or numbered
+    numbered = [row for row in fitting(bare) if row[1][0].strip()[:1].isalpha()]
+    candidates, hidden = wordy(fitting(bare)), wordy(fitting(commented))
+    if aligned and hidden:
+        # A title may happen to have as many words as there are columns.
+        candidates = [row for row in candidates if not _TITLE.fullmatch(" ".join(row[1]))]
+    candidates = candidates or hidden or numbered
     if not candidates:
         return None
     header = candidates[-1]

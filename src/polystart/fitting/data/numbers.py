@@ -23,6 +23,9 @@ _BLOCK_LENGTH = 2**16
 _SETTLE = "Give the decimal mark with --decimal . or --decimal ,"
 _EXPONENT = r"(?:[eEdD][+-]?\d+)?"
 _NOT_PLAIN = re.compile(r"[^0-9eE+\-.\s]")
+_SHORT_DECIMAL = {m: re.compile(rf" *-?\d{{1,20}}(?:[{m}]\d*)? *") for m in _OTHER}
+# Fortran drops the letter from an exponent of three digits.
+_BARE_EXPONENT = re.compile(r"(\.\d+)([+-]\d{3})$")
 _CAUSES = (
     (r"[+-]?(inf(inity)?|∞)", "is infinite. Correct it, or empty the cell to leave the row out"),
     (r"=.*", "is a formula with no saved value. Open the file in a spreadsheet and save it"),
@@ -31,6 +34,7 @@ _CAUSES = (
         r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}\b.*|.*\d:\d\d.*",
         "is a date or time. Add a column with the time elapsed, as a number",
     ),
+    (r"\([\d.,]+\)|[\d.,]+-", "may be a negative number. Write it with a leading minus sign"),
     (r".*\d ?%", "is a percentage. Remove the % sign, and scale the value as the model needs"),
 )
 
@@ -40,7 +44,9 @@ def _cell(pattern: str) -> re.Pattern[str]:
 
 
 def _grouped(separator: str) -> str:
-    return rf"[1-9]\d{{0,2}}(?:[{separator}]\d{{3}})+|[1-9]\d?(?:[{separator}]\d\d)+[{separator}]\d{{3}}"
+    western = rf"[1-9]\d{{0,2}}(?:[{separator}]\d{{3}})+"
+    indian = rf"[1-9]\d?(?:[{separator}]\d\d)+[{separator}]\d{{3}}"
+    return f"{western}|{indian}"
 
 
 def _whole(mark: str) -> str:
@@ -141,8 +147,9 @@ def _convert_plain(block: str, mark: str) -> Floats | None:
 
 
 def _convert(cell: str, mark: str, locate: Locate, index: int) -> float:
-    # Fortran drops the letter from an exponent of three digits.
-    number = re.sub(r"(\.\d+)([+-]\d{3})$", r"\1e\2", cell.strip())
+    if _SHORT_DECIMAL[mark].fullmatch(cell):
+        return float(cell.replace(",", "."))
+    number = _BARE_EXPONENT.sub(r"\1e\2", cell.strip())
     if _VALID[mark].match(number):
         digits = re.sub(f"[ '{_OTHER[mark]}]", "", number).replace(mark, ".")
         value = float(digits.lower().replace("d", "e"))

@@ -107,13 +107,15 @@ def _split(
     for candidate in (given,) if given else _DELIMITERS:
         try:
             head = first_rows(text.rows(candidate, after=1 if declared else 0))
+            _refuse_wide_rows(text.source, head)
         except InputError as error:
             errors.append(error)
             continue
-        _refuse_wide_rows(text.source, head)
         layout = find_layout(head, aligned=candidate == WHITESPACE)
         splits = layout and any(len(cells) > 1 for _, cells in layout.sample)
-        if layout and (splits or given or candidate == WHITESPACE):
+        # A lone column whose name holds a delimiter is a table that failed to split.
+        lone = layout and candidate == WHITESPACE and not {*"".join(layout.names)} & {*",;"}
+        if layout and (splits or given or lone):
             layouts[candidate] = layout
             if not layout.names and not columns:
                 errors += _header_mismatch(text.source, head, layout)
@@ -150,8 +152,8 @@ def _refuse_wide_rows(source: str, head: list[Row]) -> None:
 
 
 def _header_mismatch(source: str, head: list[Row], layout: Layout) -> list[InputError]:
-    line, cells = layout.sample[0]
-    above = [row for row in head if row[0] < line][-1:]
+    line, cells = max(layout.sample, key=lambda row: len(row[1]))
+    above = [row for row in head if row[0] < layout.sample[0][0]][-1:]
     return [
         InputError(
             f"{source}, line {line}: {len(cells)} values, but line {at} has {len(names)} names. "

@@ -86,8 +86,7 @@ class Table:
             raise InputError(f"{self.source}: every row lacks a value in {_listed(list(columns))}")
         left_out = {"with missing values": lines[missing].tolist(), **body.left_out}
         remarks += [f"left out {_count(at, why)}" for why, at in left_out.items() if at]
-        if body.short:
-            remarks.append(f"took the last cells as empty in {_count(body.short, 'cut short')}")
+        remarks += [f"kept {_count(at, why)}" for why, at in body.doubtful.items()]
         columns = {name: values[~missing] for name, values in columns.items()}
         lines = lines[~missing]
         if any(map(_ends_with_total, columns.values())):
@@ -123,7 +122,7 @@ class Table:
             mark = self._decimal or decimal_mark(text, proven, usual, where)
             columns[name] = to_numbers(text, mark, where)
             other = "," if mark == "." else "."
-            if not self._decimal and other in text and re.search(rf"\d[{other}]\d", text):
+            if not self._decimal and mark not in text and re.search(rf"[{other}]\d", text):
                 remarks.append(f"read {other!r} in column {name!r} as a thousands separator")
         return columns, remarks
 
@@ -145,7 +144,7 @@ def _ends_with_total(values: Floats) -> bool:
     if np.count_nonzero(above > 0) < _FEWEST_ROWS_TO_TOTAL:
         return False
     with np.errstate(all="ignore"):
-        return bool(values[-1] > above.max() and abs(above.sum() / values[-1] - 1) < 1e-9)  # noqa: PLR2004
+        return bool(values[-1] > above.max() and np.isclose(above.sum(), values[-1], 1e-9, 0))
 
 
 def _tidy(name: str) -> str:

@@ -14,7 +14,7 @@ from polystart.report.html import render_report
     ("case", "verdict", "n_images"),
     [
         ("valley", "Converged, but not identifiable", 2),
-        ("failed", "No minimum found", 0),
+        ("failed", "Failed", 0),
         ("partial", "Converged, in a partial search", 2),
     ],
 )

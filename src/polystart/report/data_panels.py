@@ -17,8 +17,6 @@ if TYPE_CHECKING:
 
 _CURVE_POINTS = 600
 _MOST_ERROR_BARS = 200
-_LOG_RANGE = 1e3
-_CROWDED = 0.05
 
 
 def has_residuals(result: "Result") -> bool:
@@ -64,14 +62,6 @@ def _title(result: "Result", series: "Series") -> str:
     return series.name if len(result._series) > 1 else ""
 
 
-def _scale_x(axes: "Axes", x: Floats) -> None:
-    """Logarithmic for the likes of a dilution series, which a linear axis would pile up."""
-    low, high = x.min(), x.max()
-    if 0 < low < high / _LOG_RANGE and np.median(x) < _CROWDED * high:
-        axes.set_xscale("log")
-        drawing.plain_log_ticks(axes.xaxis, np.log10(high) - np.log10(low))
-
-
 def _fit(result: "Result", series: "Series", axes: "Axes") -> None:
     fitted, title = _fitted(result, series), _title(result, series)
     if (x := _predictor(series, fitted)) is None:
@@ -80,7 +70,7 @@ def _fit(result: "Result", series: "Series", axes: "Axes") -> None:
         axes.plot(ends, ends, color=ORANGE, linewidth=1.6, label="equal")
         drawing.label(axes, f"fitted {series.y_label}", f"observed {series.y_label}", title)
     else:
-        _scale_x(axes, x)
+        drawing.scale_x(axes, x)
         drawing.scatter(axes, x, series.y, BLUE, label="data")
         if _is_weighted(series) and len(x) <= _MOST_ERROR_BARS:
             spread = 1 / np.where(series.weight > 0, series.weight, np.nan)
@@ -134,15 +124,21 @@ def _residuals(result: "Result", series: "Series", axes: "Axes") -> None:
     if (x := _predictor(series, fitted)) is None:
         x, x_label = fitted, f"fitted {series.y_label}"
     else:
-        _scale_x(axes, x)
-    axes.axhline(0, color=MUTED, linewidth=0.9)
+        drawing.scale_x(axes, x)
+    _zero_line(axes, result.fun[series.rows])
     drawing.scatter(axes, x, -result.fun[series.rows], BLUE)
     y_label = "weighted (data − fit)" if _is_weighted(series) else "data − fit"
     drawing.label(axes, x_label, y_label, _title(result, series))
 
 
-def _bare_residuals(residuals: Floats, axes: "Axes") -> None:
+def _zero_line(axes: "Axes", residuals: Floats) -> None:
     axes.axhline(0, color=MUTED, linewidth=0.9)
+    if not residuals.any():
+        axes.set_ylim(-1, 1)
+
+
+def _bare_residuals(residuals: Floats, axes: "Axes") -> None:
+    _zero_line(axes, residuals)
     drawing.scatter(axes, np.arange(len(residuals), dtype=float), residuals, BLUE)
     drawing.whole_ticks(axes.xaxis)
     drawing.label(axes, "index", "residual")

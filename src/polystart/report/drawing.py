@@ -26,6 +26,8 @@ _GRID = 300
 _MANY_POINTS = 2000
 _SOME_POINTS = 150
 _FEW_DECADES = 2
+_LOG_RANGE = 1e3
+_CROWDED = 0.05
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Panel:
         axes.tick_params(which="both", color=GREY, labelcolor=MUTED, labelsize=9)
         axes.grid(color=RULE, linewidth=0.6)
         axes.set_axisbelow(True)
-        axes.ticklabel_format(useOffset=False, scilimits=(-3, 5), useMathText=False)
+        axes.ticklabel_format(scilimits=(-3, 5), useMathText=False)
         axes.locator_params(nbins=6)
         self.draw(axes)
 
@@ -76,6 +78,14 @@ def legend(axes: "Axes") -> None:
         handletextpad=0.4,
         columnspacing=0.9,
     )
+
+
+def scale_x(axes: "Axes", x: Floats) -> None:
+    """Logarithmic for the likes of a dilution series, which a linear axis would pile up."""
+    low, high = x.min(), x.max()
+    if 0 < low < high / _LOG_RANGE and np.median(x) < _CROWDED * high:
+        axes.set_xscale("log")
+        plain_log_ticks(axes.xaxis, np.log10(high) - np.log10(low))
 
 
 def plain_log_ticks(axis: "Axis", decades: float) -> None:

@@ -70,7 +70,7 @@ def _verdict(result: "Result") -> tuple[str, str]:
     """A style and a headline."""
     unfinished = result.counts["not_run"] > 0
     if not result.minima:
-        return "bad", "No minimum so far" if unfinished else "No minimum found"
+        return "bad", "Unfinished" if unfinished else "Failed"
     if not result.success:
         return "doubt", "Not converged"
     if result.unidentifiable:

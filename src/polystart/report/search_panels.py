@@ -137,10 +137,12 @@ def profile_panels(result: "Result") -> list[Panel]:
 
 
 def _profile(result: "Result", name: str, axes: "Axes") -> None:
-    profile = result.profiles[name]
+    profile, best = result.profiles[name], result.x[result.names.index(name)]
     costs = np.where(np.isfinite(profile.costs), profile.costs, np.nan)
+    axes.locator_params(axis="x", nbins=5)
+    drawing.scale_x(axes, np.append(profile.values, best))
     axes.plot(profile.values, costs, color=BLUE, marker="o", markersize=3, linewidth=1.4)
-    axes.plot(result.x[result.names.index(name)], result.cost, "o", color=INK, label="best fit")
+    axes.plot(best, result.cost, "o", color=INK, label="best fit")
     if np.isfinite(profile.threshold):
         limit = f"{100 * profile.level:g}% limit"
         axes.axhline(profile.threshold, color=ORANGE, linestyle="--", linewidth=1.2, label=limit)
@@ -150,7 +152,6 @@ def _profile(result: "Result", name: str, axes: "Axes") -> None:
     left, right = axes.get_xlim()
     axes.axvspan(max(profile.lower, left), min(profile.upper, right), color=BLUE, alpha=0.08, lw=0)
     axes.set_xlim(left, right)
-    axes.locator_params(axis="x", nbins=5)
     drawing.label(axes, name, "lowest cost")
     drawing.legend(axes)
 

@@ -132,7 +132,7 @@ def test_rows_left_out_are_said_aloud(table, content, notice):
         ('x,y,note\n1,2,a\n2,3,"\n3,4,"\n4,5,b\n', "line 3.*quotation"),
         ("1,2\n3,4\n", "line 1.*--columns"),
         ("x,z\n1,2\n", "line 1: no column 'y' among 'x', 'z'"),
-        ("x,y\n1,NA\n", "every row lacks"),
+        ("x,y\n1,NA\n", "every row lacks a value in 'y'"),
         ("x,y\n", "no rows of numbers"),
         ("", "no rows of numbers"),
         (b"\x89PNG\0\0\xff", "binary"),

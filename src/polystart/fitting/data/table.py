@@ -83,7 +83,9 @@ class Table:
         for name in columns.keys() - set(keep_missing):
             missing |= np.isnan(columns[name])
         if missing.all():
-            raise InputError(f"{self.source}: every row lacks a value in {_listed(list(columns))}")
+            empty = [name for name, values in columns.items() if np.isnan(values).all()]
+            culprits = _listed(empty) or f"one of {_listed(list(columns))}"
+            raise InputError(f"{self.source}: every row lacks a value in {culprits}")
         left_out = {"with missing values": lines[missing].tolist(), **body.left_out}
         remarks += [f"left out {_count(at, why)}" for why, at in left_out.items() if at]
         remarks += [f"kept {_count(at, why)}" for why, at in body.doubtful.items()]

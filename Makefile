@@ -11,7 +11,9 @@ KERNELS := $(DECLARATIONS) $(wildcard $(DECLARATIONS:.pxd=.py))
 .PHONY: demo test lint bench check-install clean
 
 demo: $(VENV)/compiled
-	$(BIN)/python examples/chlorine.py
+	rm -rf build/chlorine.run
+	$(BIN)/polystart run examples/chlorine.toml --workers 2 --run-dir build/chlorine.run \
+		--report build/chlorine.html
 
 test: $(VENV)/compiled
 	$(BIN)/python -m pytest

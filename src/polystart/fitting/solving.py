@@ -1,0 +1,103 @@
+"""Search an assembled fit, and compute the intervals that its job asks for."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from threading import Event
+from typing import Any
+
+from polystart.fitting.assembly import Fit, assemble
+from polystart.fitting.job import Job
+from polystart.runner import Extras, Settings, run
+from polystart.search.conclusion import Presentation
+from polystart.search.origin import Placement
+from polystart.search.result import FewerMinimaWarning, NoSolutionError, Result
+
+_KEYWORDS = {"starts": "n_starts", "best": "n_best"}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    result: Result
+    warnings: list[str]
+    failure: str | None = None
+    """How the starts ended, if all ran and none found a minimum."""
+
+
+def run_job(job: Job, run_dir: Path, *, client: Any = None, cancel: Event | None = None) -> Outcome:
+    """Run or resume a job from `job_file.load_job`. Setting `cancel` stops the search."""
+    return solve(assemble(job), run_dir=run_dir, client=client, cancel=cancel, progress=False)
+
+
+def solve(
+    fit: Fit,
+    *,
+    run_dir: Path | None = None,
+    client: Any = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+    cancel: Event | None = None,
+) -> Outcome:
+    job = fit.job
+    asked = {_KEYWORDS.get(k, k): v for k, v in asdict(job.search).items() if v is not None}
+    settings = Settings(
+        **asked,
+        client=client,
+        workers=workers,
+        run_dir=run_dir,
+        progress=progress,
+        options=fit.options,
+    )
+    style = Presentation(
+        names=fit.names,
+        absolute_sigma=job.uncertainty.absolute_sigma,
+        series=fit.series,
+        placement=Placement.of(settings),
+    )
+    data = {
+        f"the column {name} of data set {index}": column
+        for index, sample in enumerate(fit.samples, start=1)
+        for name, column in sample.columns.items()
+    }
+    metadata = {"title": job.title, "notes": [*fit.description, *fit.warnings]}
+    try:
+        result, cautions = run(
+            fit.setup, settings, style, Extras(data=data, metadata=metadata, cancel=cancel)
+        )
+    except NoSolutionError as error:
+        point = ", ".join(f"{n} = {v:.6g}" for n, v in zip(fit.names, error.result.x, strict=True))
+        return Outcome(error.result, [], str(error).replace(".result.x", point))
+    warnings = [_in_job_terms(caution) for caution in cautions]
+    if names := result.unidentifiable:
+        warnings.append(
+            f"The data do not determine {', '.join(names)}: other values fit equally well."
+        )
+    return Outcome(result, warnings + _add_intervals(result, job, cancel))
+
+
+def _in_job_terms(caution: Warning) -> str:
+    text = str(caution)
+    return text.replace("n_best", "best") if isinstance(caution, FewerMinimaWarning) else text
+
+
+def _add_intervals(result: Result, job: Job, cancel: Event | None) -> list[str]:
+    """Returns why some could not be computed; the fit itself is still worth showing."""
+    wanted, warnings = job.uncertainty, []
+    steps = {
+        "profiles": lambda: result.profile(level=wanted.level),
+        "bootstrap": lambda: result.bootstrap(
+            wanted.bootstrap, level=wanted.level, seed=result.seed
+        ),
+    }
+    for (name, step), is_wanted in zip(
+        steps.items(), (wanted.profile, wanted.bootstrap), strict=True
+    ):
+        if not is_wanted:
+            continue
+        if result.stop_reason in ("max_time", "cancelled") or (cancel and cancel.is_set()):
+            warnings.append(f"No {name}: the search was stopped early.")
+            continue
+        try:
+            step()
+        except (ValueError, RuntimeError) as error:
+            warnings.append(f"No {name}: {error}")
+    return warnings

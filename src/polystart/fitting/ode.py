@@ -31,7 +31,7 @@ class OdeModel:
     Args:
         rhs: The formula of each state's rate of change.
         initial: Each state's value at `t0`: a number, or a formula of parameters and constants.
-        observables: What is measured, as {name: formula} or a list of formulas. None is every state.
+        observables: What is measured: {name: formula} or a list of formulas; None is the states.
         parameters: The order of p. None takes every other name, in order of appearance.
         t0: The time of the initial values.
         time: The name of time in the formulas.

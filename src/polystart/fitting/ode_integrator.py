@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from polystart.fitting.ode_linear import closed_form
 from polystart.fitting.ode_system import Field, System
 from polystart.problem.arrays import Floats
 
@@ -72,8 +73,20 @@ class Integrator:
         shares = np.concatenate(([1.0], np.maximum(np.abs(p), 1.0)))
         atol = (solution.atol * (rtol / self.rtol) / shares[:, None]).ravel()
         start = np.concatenate((solution.states[0], slopes.T.ravel()))
+        if (matrices := self.system.linear_matrices(p)) is not None:
+            size, states = self.system.size, solution.states
+            extended = closed_form(matrices, start.reshape(-1, size), grid - grid[0])
+            # The integrated states show whether rounding has spoilt the eigenvectors.
+            allowed = atol[:size] + rtol * np.abs(states).max(axis=0)
+            if (
+                extended is not None
+                and np.isfinite(extended).all()
+                and (np.abs(extended[:, :size] - states) <= allowed).all()
+            ):
+                return extended
         budget = repeat(None, self.max_calls)
-        fields = self.system.extended_rates(p, budget), self.system.jacobian(p, budget)
+        jacobian = self.system.jacobian(p, budget, banded=self.method == "LSODA")
+        fields = self.system.extended_rates(p, budget), jacobian
         return self._integrate(fields, start, grid, rtol, atol)
 
     def _integrate(
@@ -97,11 +110,9 @@ class Integrator:
         from scipy.integrate import odeint
 
         rates, jacobian = fields
-        size, band = self.system.size, None
-        if len(start) > size:
-            jacobian, band = _banded(jacobian, size, len(start) // size), size - 1
+        lower, upper = self.system.band if len(start) > self.system.size else (None, None)
         # Without tcrit, LSODA steps past the last time, where the model may be undefined.
-        options: dict[str, Any] = {"ml": band, "mu": band, "rtol": rtol, "atol": atol}
+        options: dict[str, Any] = {"ml": lower, "mu": upper, "rtol": rtol, "atol": atol}
         options |= {"mxstep": self.max_calls, "tcrit": grid[-1:], "full_output": True}
         states, report = odeint(rates, start, grid, Dfun=jacobian, **options)
         return np.asarray(states) if report["message"] == "Integration successful." else None
@@ -123,15 +134,3 @@ class Integrator:
         except ValueError:  # SciPy's factorisations refuse NaN.
             return None
         return np.asarray(solution.y.T) if solution.success else None
-
-
-def _banded(jacobian: Field, size: int, blocks: int) -> Field:
-    """The block-diagonal matrix, in LSODA's band storage."""
-
-    def banded(state: Floats, t: float) -> Floats:
-        rows, columns = np.indices((size, size))
-        band = np.zeros((2 * size - 1, size))
-        band[rows - columns + size - 1, columns] = jacobian(state, t)
-        return np.tile(band, blocks)
-
-    return banded

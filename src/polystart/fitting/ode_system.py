@@ -5,18 +5,20 @@ is (y, s_1, ..., s_n). Its Jacobian is taken to be f_y repeated along the diagon
 out lie below it, and only cost a stiff method's corrector one more iteration.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from polystart.fitting.formula import Formula
 from polystart.fitting.formula.derivatives import gradient
 from polystart.fitting.formula.functions import define
 from polystart.fitting.formula.graph import PARAMETER, ROW, Graph
 from polystart.fitting.formula.source import Writer, block, frontier
-from polystart.problem.arrays import Floats
+from polystart.problem.arrays import Floats, Ints
 
 Field: TypeAlias = Callable[[Floats, float], Any]
 
@@ -43,6 +45,8 @@ class System:
         scope |= dict(zip([*parameters, *rhs, time], [*p, *y, t], strict=True))
         f = [graph.add_formula(formula, scope) for formula in rhs.values()]
         g = [graph.add_formula(formula, scope) for formula in observables]
+        at_origin = scope | dict.fromkeys(rhs, graph.zero)
+        inflow = [graph.add_formula(formula, at_origin) for formula in rhs.values()]
         first_slope = len(graph)
         f_slopes = [gradient(graph, node, y + p) for node in f]
         g_slopes = [gradient(graph, node, y + p) for node in g]
@@ -50,7 +54,8 @@ class System:
         self.size, self._n = len(y), len(p)
         self._picked = [y.index(node) for node in g] if set(g) <= set(y) else None
         self._f_places, f_entries = _nonzeros(graph, f_slopes)
-        self._y_places, y_entries = _nonzeros(graph, [row[: len(y)] for row in f_slopes])
+        y_places, y_entries = _nonzeros(graph, [row[: len(y)] for row in f_slopes])
+        self._lay_out_jacobian(*y_places)
         self._g_places, g_entries = _nonzeros(graph, g_slopes)
         fields = {"rates": (y, f), "slopes": (y, y_entries)}
         self._unrolled = (len(y_entries) + len(y)) * len(p) <= _MAX_UNROLLED
@@ -64,6 +69,12 @@ class System:
         careful = Writer(graph, first_slope, careful=True)
         lines = _careful(careful, "observe", (p, y, t), g)
         lines += _careful(careful, "observe_slopes", (p, y, t), g_entries)
+        self._linear_places = None
+        if not any(graph.depends[node] & ROW for node in y_entries + inflow):
+            matrix = [[*row[: len(y)], b] for row, b in zip(f_slopes, inflow, strict=True)]
+            layers = [[[node, *gradient(graph, node, p)] for node in row] for row in matrix]
+            self._linear_places, entries = _nonzeros(graph, np.moveaxis(np.array(layers), 2, 0))
+            fields["linear"] = [], entries
         for name, (state, outputs) in fields.items():
             lines += _careful(careful, f"careful_{name}", (p, state, t), outputs)
             lines += _fast(fast, name, (p, state, t), outputs)
@@ -94,16 +105,35 @@ class System:
 
         return rates
 
-    def jacobian(self, p: Floats, budget: Any) -> Field:
-        """f_y, at a state that may be extended."""
+    def jacobian(self, p: Floats, budget: Any, *, banded: bool = False) -> Field:
+        """f_y, or the extended state's block-diagonal matrix in LSODA's band storage."""
         field, size = self._field("slopes", p, budget), self.size
+        sources = self._band_sources if banded else self._dense_sources
 
         def jacobian(state: Floats, t: float) -> Floats:
-            matrix = np.zeros((size, size))
-            matrix[self._y_places] = field(state[:size], t)
-            return _finite(matrix)
+            entries = field(state[:size], t)
+            values = np.array((0.0, *entries))
+            return (values if math.isfinite(sum(entries)) else _finite(values)).take(sources)
 
         return jacobian
+
+    def linear_matrices(self, p: Floats) -> Floats | None:
+        """M and each ∂M/∂p, if the system is (y, 1)' = M(p) (y, 1)."""
+        if self._linear_places is None:
+            return None
+        matrices = np.zeros((self._n + 1, self.size + 1, self.size + 1))
+        matrices[self._linear_places] = self._field("linear", p, iter([None]))(np.empty(0), 0.0)
+        return matrices
+
+    def _lay_out_jacobian(self, rows: Ints, columns: Ints) -> None:
+        """Number f_y's entries from 1, in each form of the matrix; 0 stands for a zero."""
+        numbers, offsets = np.arange(len(rows)) + 1, rows - columns
+        lower, upper = self.band = int(offsets.max(initial=0)), -int(offsets.min(initial=0))
+        self._dense_sources = np.zeros((self.size, self.size), np.intp)
+        self._dense_sources[rows, columns] = numbers
+        band = np.zeros((lower + upper + 1, self.size), np.intp)
+        band[offsets + upper, columns] = numbers
+        self._band_sources = np.tile(band, self._n + 1)
 
     def observe(self, p: Floats, times: Floats, states: Floats) -> Floats:
         """Shape (times, observables)."""
@@ -147,7 +177,7 @@ def _finite(slopes: Floats) -> Floats:
     return np.where(np.isinf(slopes), 0.0, slopes)
 
 
-def _nonzeros(graph: Graph, matrix: Sequence[Sequence[int]]) -> tuple[tuple[Any, ...], list[int]]:
+def _nonzeros(graph: Graph, matrix: ArrayLike) -> tuple[tuple[Any, ...], list[int]]:
     nodes = np.array(matrix)
     places = np.nonzero(nodes != graph.zero)
     return places, nodes[places].tolist()

@@ -3,11 +3,19 @@
 import sys
 from argparse import ArgumentParser
 
-from benchmarks import cluster, local, nag, scale, scaling
+from benchmarks import cluster, files, local, nag, ode, scale, scaling
 from benchmarks.report import print_environment, print_targets
 
 # Each has add_arguments(parser), and run(arguments), which returns its targets.
-COMMANDS = {"local": local, "nag": nag, "scaling": scaling, "scale": scale, "cluster": cluster}
+COMMANDS = {
+    "local": local,
+    "nag": nag,
+    "scaling": scaling,
+    "scale": scale,
+    "cluster": cluster,
+    "ode": ode,
+    "files": files,
+}
 
 
 def main() -> int:

@@ -28,6 +28,11 @@ def say(text: str) -> None:
     click.echo(text, err=True)
 
 
+def warn(*texts: str) -> None:
+    for text in texts:
+        say(f"Warning: {text}")
+
+
 def print_json(content: dict[str, Any]) -> None:
     click.echo(json.dumps(content, indent=2, allow_nan=False))
 
@@ -63,7 +68,7 @@ def plain_warnings() -> Iterator[list[str]]:
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
         if (text := str(message)) not in said:
             said.append(text)
-            say(f"Warning: {text}")
+            warn(text)
 
     with warnings.catch_warnings():
         warnings.showwarning = show

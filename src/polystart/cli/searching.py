@@ -1,5 +1,6 @@
 """What `fit` and `run` do once they have a job."""
 
+import re
 import sys
 from collections.abc import Mapping
 from importlib.util import find_spec
@@ -8,7 +9,15 @@ from typing import Any
 
 import click
 
-from polystart.cli.console import Exit, fail, plain_warnings, print_json, say, stdout_to_stderr
+from polystart.cli.console import (
+    Exit,
+    fail,
+    plain_warnings,
+    print_json,
+    say,
+    stdout_to_stderr,
+    warn,
+)
 from polystart.fitting.assembly import Fit, assemble
 from polystart.fitting.blame import within
 from polystart.fitting.errors import InputError
@@ -21,34 +30,31 @@ from polystart.report.export import as_json
 def search(job: Job, given: Mapping[str, Any], job_file: Path | None = None) -> None:
     """`given` holds the command's options."""
     check_job(job)
-    if given["workers"] is not None and given["scheduler"] is not None:
-        raise InputError("give --workers or --scheduler, not both")
+    if given["scheduler"] is not None:
+        _check_scheduler(given["scheduler"], given["workers"])
     if given["report"] is not None:
         _check_report(given["report"], [job_file, *(data.file for data in job.data)])
     with plain_warnings() as warned, stdout_to_stderr():
         with within(job_file):
             fit = assemble(job)
-        for line in fit.description:
-            say(line)
-        for line in fit.warnings:
-            say(f"Warning: {line}")
+        say("\n".join(fit.description))
+        warn(*fit.warnings)
         outcome = _solve(fit, given)
-        for line in outcome.warnings:
-            say(f"Warning: {line}")
+        warn(*outcome.warnings)
     result, warnings = outcome.result, [*fit.warnings, *warned, *outcome.warnings]
     if given["as_json"]:
         print_json(as_json(result) | fit.as_json() | {"warnings": warnings})
-    elif result.minima:
+    elif outcome.failure is None:
         click.echo(repr(result))
     if given["report"] is not None:
         from polystart.cli.stored import write_report
 
         write_report(result, given["report"], job.title, [*fit.description, *warnings])
-    if not result.minima:
-        fail(outcome.failure or result.message, Exit.NO_MINIMUM)
     if result.stop_reason == "max_time":
         say(_how_to_resume(given["run_dir"]))
         sys.exit(Exit.STOPPED_EARLY)
+    if not result.minima:
+        fail(outcome.failure or result.message, Exit.NO_MINIMUM)
 
 
 def _solve(fit: Fit, given: Mapping[str, Any]) -> Outcome:
@@ -82,7 +88,7 @@ def _in_options(error: Exception) -> str:
         ("workers=", "--workers "),
         ("run_dir=", "--run-dir"),
         ("run_dir", "--run-dir"),
-        ("original call", "original command"),
+        ("original call, or", "original command, delete the directory to begin anew, or"),
     ):
         text = text.replace(keyword, option)
     return text
@@ -92,6 +98,14 @@ def _how_to_resume(run_dir: Path | None) -> str:
     if run_dir is None:
         return "Stopped. With --run-dir DIR, a stopped search can be resumed."
     return f"To resume, run the same command again. To see what it has: polystart report {run_dir}"
+
+
+def _check_scheduler(address: str, workers: int | None) -> None:
+    """Dask refuses a malformed address too, but slowly and with a traceback of its own."""
+    if workers is not None:
+        raise InputError("give --workers or --scheduler, not both")
+    if not re.fullmatch(r"((tcp|tls|ucx|wss?)://)?[^\s/]+:\d{1,5}", address):
+        raise InputError(f"--scheduler must look like tls://host:8786, not {address!r}")
 
 
 def _check_report(report: Path, inputs: list[Path | str | None]) -> None:

@@ -188,12 +188,12 @@ def _likely_typos(undeclared: Sequence[str], samples: Sequence[Sample]) -> list[
     warnings = []
     for sample in samples:
         unused = sample.unused
-        for name in undeclared:
-            if (close := nearest(name, unused, _LIKELY_TYPO)) is not None:
-                warnings.append(
-                    f"{name} is fitted as a parameter, but {sample.label} has a column {close!r}. "
-                    "Is it misspelt?"
-                )
+        warnings += [
+            f"{name} is fitted as a parameter, but {sample.label} has a column {close!r}. "
+            "Is it misspelt?"
+            for name in undeclared
+            if (close := nearest(name, unused, _LIKELY_TYPO)) is not None
+        ]
         if unused and len(sample.headers) == 1:
             warnings.append(
                 f"The model uses only one column of {sample.label}, and not {listed(unused)}."

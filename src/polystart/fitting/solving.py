@@ -1,5 +1,6 @@
 """Search an assembled fit, and compute the intervals that its job asks for."""
 
+import re
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from threading import Event
@@ -13,6 +14,11 @@ from polystart.search.origin import Placement
 from polystart.search.result import FewerMinimaWarning, NoSolutionError, Result
 
 _KEYWORDS = {"starts": "n_starts", "best": "n_best"}
+# Of the traceback of a Python model, only the user's own frames help.
+_OWN_FRAMES = re.compile(
+    r"(?m)^Traceback \(most recent call last\):\n|^polystart\.[\w.]+: "
+    r'|^  File ".*polystart[/\\](?:local|fitting|problem|search)[/\\].*\n(?:    .*\n)*'
+)
 
 
 @dataclass(frozen=True)
@@ -65,7 +71,9 @@ def solve(
         )
     except NoSolutionError as error:
         point = ", ".join(f"{n} = {v:.6g}" for n, v in zip(fit.names, error.result.x, strict=True))
-        return Outcome(error.result, [], str(error).replace(".result.x", point))
+        return Outcome(
+            error.result, [], _OWN_FRAMES.sub("", str(error)).replace(".result.x", point)
+        )
     warnings = [_in_job_terms(caution) for caution in cautions]
     if names := result.unidentifiable:
         warnings.append(

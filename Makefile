@@ -24,8 +24,15 @@ lint: $(VENV)/installed
 	$(BIN)/mypy --strict src
 	$(BIN)/lint-imports
 
+# Processes that share the problems, one to a core.
+JOBS ?= 2
 bench: $(VENV)/compiled
-	$(BIN)/python -m benchmarks local
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[bench]'
+	$(BIN)/python -m benchmarks local --jobs $(JOBS)
+	$(BIN)/python -m benchmarks blind --jobs $(JOBS)
+	$(BIN)/python -m benchmarks race --jobs $(JOBS)
+	$(BIN)/python -m benchmarks large --jobs $(JOBS)
+	$(BIN)/python -m benchmarks overhead --jobs $(JOBS)
 	$(BIN)/python -m benchmarks scaling
 
 check-install:

@@ -1,14 +1,18 @@
 """Measure polystart beside its peers, and say which targets it meets."""
 
 import sys
-from argparse import ArgumentParser
+from argparse import ArgumentError, ArgumentParser
 
-from benchmarks import cluster, files, local, nag, ode, scale, scaling
+from benchmarks import blind, cluster, files, large, local, nag, ode, overhead, race, scale, scaling
 from benchmarks.report import print_environment, print_targets
 
 # Each has add_arguments(parser), and run(arguments), which returns its targets.
 COMMANDS = {
     "local": local,
+    "blind": blind,
+    "race": race,
+    "large": large,
+    "overhead": overhead,
     "nag": nag,
     "scaling": scaling,
     "scale": scale,
@@ -29,7 +33,7 @@ def main() -> int:
     print_environment()
     try:
         targets = COMMANDS[arguments.command].run(arguments)
-    except FileNotFoundError as error:
+    except (ArgumentError, FileNotFoundError) as error:
         parser.error(str(error))
     print_targets(targets)
     return int(arguments.strict and not all(target.met for target in targets))

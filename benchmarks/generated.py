@@ -1,30 +1,22 @@
 """Curve fits with a known answer, at random scales: decays, overlapping peaks and sinusoids."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import optimize
 
 from benchmarks.callbacks import Array
-from benchmarks.problems import Linear, Reference
+from benchmarks.curves import Curve
+from benchmarks.problems import Linear
 
 _POINTS = 120
 _NOISE = 0.002
 """As a share of the curve's standard deviation."""
 _DECADES = 4
 
-
-@dataclass(frozen=True, eq=False)
-class Generated(Reference):
-    """It has no bounds and no published starts. `certified` is the minimum beside the truth."""
-
-    x: Array
-    y: Array
-    model: Callable[..., Array]
-    """model(x, *p), as curve_fit takes it."""
-    model_jac: Callable[..., Array]
+_Terms: TypeAlias = list[list[tuple[float, float, float, int, int]]]
+"""For each parameter of each term: its value, its start box, and its unit's powers of x and y."""
 
 
 class _Draw(NamedTuple):
@@ -33,16 +25,18 @@ class _Draw(NamedTuple):
     name: str
     model: Callable[..., Array]
     model_jac: Callable[..., Array]
-    terms: list[list[tuple[float, float, float, int, int]]]
-    """For each parameter: its value, its start box, and the powers of x and y in its unit."""
+    terms: _Terms
 
 
-def load_generated(seed: int, count: int) -> list[Generated]:
-    """Problem i depends only on the seed and i. The three families take turns."""
+def load_generated(seed: int, count: int) -> list[Curve]:
+    """Problem i depends only on the seed and i. The three families take turns.
+
+    None has bounds or published starts. `certified` is the minimum beside the true parameters.
+    """
     return [_generate(seed, index) for index in range(count)]
 
 
-def _generate(seed: int, index: int) -> Generated:
+def _generate(seed: int, index: int) -> Curve:
     rng = np.random.default_rng([seed, index])
     name, model, model_jac, terms = (_draw_decays, _draw_peaks, _draw_waves)[index % 3](rng)
     x_unit, y_unit = 10 ** rng.uniform(-_DECADES, _DECADES, 2)
@@ -60,10 +54,10 @@ def _generate(seed: int, index: int) -> Generated:
     def jac(p: Array) -> Array:
         return model_jac(x, *p)
 
-    tight = {"ftol": 1e-15, "xtol": 1e-15, "gtol": 1e-15}
+    tight: dict[str, Any] = {"ftol": 1e-15, "xtol": 1e-15, "gtol": 1e-15}
     best = optimize.leastsq(fun, truth, Dfun=jac, full_output=True, **tight)[0]
     n = len(truth)
-    return Generated(
+    return Curve(
         name=f"{name}-{index}",
         fun=fun,
         jac=jac,
@@ -85,7 +79,9 @@ def _generate(seed: int, index: int) -> Generated:
 
 def _draw_decays(rng: np.random.Generator) -> _Draw:
     rates = np.cumprod([rng.uniform(0.7, 2), *rng.uniform(3, 5, rng.integers(1, 3))])
-    terms = [[(rng.uniform(0.3, 1), -10, 10, 0, 1), (rate, 0, 200, -1, 0)] for rate in rates]
+    terms: _Terms = [
+        [(rng.uniform(0.3, 1), -10, 10, 0, 1), (rate, 0, 200, -1, 0)] for rate in rates
+    ]
     return _Draw(f"decays{len(terms)}", _decays, _decays_jac, terms)
 
 
@@ -94,7 +90,7 @@ def _draw_peaks(rng: np.random.Generator) -> _Draw:
     width = rng.uniform(0.03, 0.06)
     centres = np.cumsum(width * rng.uniform(2, 3.5, peaks))
     centres += rng.uniform(0.4, 0.6) - centres.mean()
-    terms = [[(rng.uniform(0.05, 0.5), -5, 5, 0, 1)]]
+    terms: _Terms = [[(rng.uniform(0.05, 0.5), -5, 5, 0, 1)]]
     for centre in centres:
         height, own_width = rng.uniform(0.4, 1), width * rng.uniform(0.8, 1.2)
         terms.append([(height, 0, 5, 0, 1), (centre, 0, 1, 1, 0), (own_width, 0.002, 0.5, 1, 0)])
@@ -103,7 +99,7 @@ def _draw_peaks(rng: np.random.Generator) -> _Draw:
 
 def _draw_waves(rng: np.random.Generator) -> _Draw:
     cycles = np.cumsum(rng.uniform(2, 10, rng.integers(1, 3)))
-    terms = [
+    terms: _Terms = [
         [
             (rng.uniform(0.3, 1), 0, 5, 0, 1),
             (2 * np.pi * turns, 0, np.pi * _POINTS / 2, -1, 0),
@@ -117,7 +113,8 @@ def _draw_waves(rng: np.random.Generator) -> _Draw:
 def _decays(x: Array, *p: float) -> Array:
     """The sum of a exp(−k x), for p = a, k, a, k, ..."""
     q = np.array(p)
-    return q[::2] @ np.exp(-q[1::2, None] * x)
+    values: Array = q[::2] @ np.exp(-q[1::2, None] * x)
+    return values
 
 
 def _decays_jac(x: Array, *p: float) -> Array:
@@ -148,7 +145,8 @@ def _peaks_jac(x: Array, *p: float) -> Array:
 def _waves(x: Array, *p: float) -> Array:
     """The sum of a sin(ω x + φ), for p = a, ω, φ, a, ω, φ, ..."""
     q = np.array(p)
-    return q[::3] @ np.sin(q[1::3, None] * x + q[2::3, None])
+    values: Array = q[::3] @ np.sin(q[1::3, None] * x + q[2::3, None])
+    return values
 
 
 def _waves_jac(x: Array, *p: float) -> Array:

@@ -28,19 +28,25 @@ class Score(NamedTuple):
 
 
 def compare(
-    solvers: Mapping[str, Solver], reference: Reference, starts: Array, repeats: int
+    solvers: Mapping[str, Solver], reference: Reference, starts: Array, seconds: float
 ) -> dict[str, Score]:
-    """Score each solver. Rounds alternate between them, and the fastest of each one's counts."""
-    rounds = [
-        {name: _score(solver, reference, starts) for name, solver in solvers.items()}
-        for _ in range(repeats)
-    ]
+    """Score each solver, in alternating rounds until it has been timed for `seconds`.
+
+    Times are means, so a solver gains nothing from fitting in more rounds.
+    """
+    rounds = {name: [_score(solver, reference, starts)] for name, solver in solvers.items()}
+
+    def is_short(name: str) -> bool:
+        return len(starts) * sum(run.seconds for run in rounds[name]) < seconds
+
+    while short := list(filter(is_short, solvers)):
+        for name in short:
+            rounds[name].append(_score(solvers[name], reference, starts))
     scores = {}
-    for name in solvers:
-        runs = [scored[name] for scored in rounds]
-        seconds = min(run.seconds for run in runs)
-        in_callbacks = min(run.seconds / run.overhead for run in runs)
-        scores[name] = runs[0]._replace(seconds=seconds, overhead=seconds / in_callbacks)
+    for name, runs in rounds.items():
+        wall = fmean(run.seconds for run in runs)
+        in_callbacks = fmean(run.seconds / run.overhead for run in runs)
+        scores[name] = runs[0]._replace(seconds=wall, overhead=wall / in_callbacks)
     return scores
 
 

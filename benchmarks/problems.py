@@ -63,6 +63,11 @@ class Reference:
         """False where the minimum is a cusp, at which no first-order conditions hold."""
         return self.name not in _WITHOUT_MULTIPLIERS
 
+    @property
+    def target_cost(self) -> float:
+        """The greatest ½‖r‖² that counts as solving."""
+        return (self.sum_sq * (1 + _RELATIVE_SLACK) + self.sum_sq_slack) / 2
+
     def random_starts(self, count: int, seed: int = 0) -> Array:
         """Return scrambled Sobol points in the start box, one a row."""
         from scipy.stats import qmc
@@ -86,7 +91,7 @@ class Reference:
 
     def solves(self, x: Array) -> bool:
         """Whether x is feasible and as good as the best point known."""
-        limit = self.sum_sq * (1 + _RELATIVE_SLACK) + self.sum_sq_slack
+        limit = 2 * self.target_cost
         with np.errstate(all="ignore"):
             return self.is_feasible(x) and bool(np.sum(self.fun(x) ** 2) <= limit)
 
@@ -129,7 +134,8 @@ def _regression(entry: dict[str, Any]) -> Reference:
     certified = np.array(entry["certified_values"], float)
     n = len(certified)
     columns = {name: np.array(values, float) for name, values in entry["data"].items()}
-    columns["y"] = {"y": np.array, "log(y)": np.log}[entry["response"]](columns["y"])
+    responses: dict[str, Function] = {"y": np.array, "log(y)": np.log}
+    columns["y"] = responses[entry["response"]](columns["y"])
     fun, jac = make_callbacks([f"{entry['model']} - y"], _names("b", n), columns)
     ends = certified / 4, certified * 4
     return Reference(

@@ -14,8 +14,8 @@ import polystart
 from benchmarks.callbacks import Array, Function
 from benchmarks.problems import Reference
 
-_TOLERANCES = {"ftol": 1e-10, "xtol": 1e-10, "gtol": 1e-10}
-_SLSQP_OPTIONS = {"ftol": 1e-12, "maxiter": 300}
+TOLERANCES: dict[str, Any] = {"ftol": 1e-10, "xtol": 1e-10, "gtol": 1e-10}
+_SLSQP_OPTIONS: Any = {"ftol": 1e-12, "maxiter": 300}
 
 
 class End(NamedTuple):
@@ -25,6 +25,9 @@ class End(NamedTuple):
 
 
 Solver: TypeAlias = Callable[[Reference, Array, bool], list[End]]
+Solve: TypeAlias = Callable[[Array], End]
+Method: TypeAlias = Callable[[Reference], Solve]
+"""Sets a peer up once, for any number of starts."""
 
 
 def run_polystart(reference: Reference, starts: Array, exact: bool = True) -> list[End]:
@@ -47,29 +50,42 @@ def run_polystart(reference: Reference, starts: Array, exact: bool = True) -> li
 
 
 def run_trf(reference: Reference, starts: Array, exact: bool = True) -> list[End]:
-    jac = reference.jac if exact else "2-point"
-
-    def solve(x0: Array) -> End:
-        result = optimize.least_squares(reference.fun, x0, jac, x_scale="jac", **_TOLERANCES)
-        return End(result.x, result.success)
-
-    return _from_each(solve, starts)
+    return _from_each(trf(reference, exact), starts)
 
 
 def run_minpack(reference: Reference, starts: Array, exact: bool = True) -> list[End]:
-    jac = reference.jac if exact else None
-
-    def solve(x0: Array) -> End:
-        x, code = optimize.leastsq(reference.fun, x0, Dfun=jac, **_TOLERANCES)
-        return End(x, code in {1, 2, 3, 4})
-
-    return _from_each(solve, starts)
+    return _from_each(minpack(reference, exact), starts)
 
 
 def run_slsqp(reference: Reference, starts: Array, exact: bool = True) -> list[End]:
+    return _from_each(slsqp(reference, exact), starts)
+
+
+def trf(reference: Reference, exact: bool = True) -> Solve:
+    jac: Any = reference.jac if exact else "2-point"
+    bounds = reference.lower, reference.upper
+
+    def solve(x0: Array) -> End:
+        result = optimize.least_squares(reference.fun, x0, jac, bounds, x_scale="jac", **TOLERANCES)
+        return End(result.x, result.success)
+
+    return solve
+
+
+def minpack(reference: Reference, exact: bool = True) -> Solve:
+    jac = reference.jac if exact else None
+
+    def solve(x0: Array) -> End:
+        x, code = optimize.leastsq(reference.fun, x0, Dfun=jac, **TOLERANCES)
+        return End(x, code in {1, 2, 3, 4})
+
+    return solve
+
+
+def slsqp(reference: Reference, exact: bool = True) -> Solve:
     objective = _SumOfSquares(reference)
     bounded = np.isfinite([reference.lower, reference.upper]).any()
-    arguments = {
+    arguments: dict[str, Any] = {
         "jac": objective.gradient if exact else None,
         "bounds": optimize.Bounds(reference.lower, reference.upper) if bounded else None,
         "constraints": _slsqp_constraints(reference),
@@ -81,18 +97,23 @@ def run_slsqp(reference: Reference, starts: Array, exact: bool = True) -> list[E
         )
         return End(result.x, result.success)
 
-    return _from_each(solve, starts)
+    return solve
 
 
-def _from_each(solve: Callable[[Array], End], starts: Array) -> list[End]:
-    ends = []
+def trf_or_slsqp(reference: Reference) -> Solve:
+    return slsqp(reference) if len(reference.linear.A) or reference.nonlinear else trf(reference)
+
+
+def attempt(solve: Solve, x0: Array) -> End:
+    try:
+        return solve(x0)
+    except ValueError:  # how SciPy refuses a model that is not finite
+        return End(x0, converged=False)
+
+
+def _from_each(solve: Solve, starts: Array) -> list[End]:
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        for x0 in starts:
-            try:
-                ends.append(solve(x0))
-            except ValueError:  # how SciPy refuses a model that is not finite
-                ends.append(End(x0, converged=False))
-    return ends
+        return [attempt(solve, x0) for x0 in starts]
 
 
 class _SumOfSquares:

@@ -156,7 +156,7 @@ def as_toml(value):
 def as_job(problem):
     is_ode = problem["kind"] == "ode"
     sides = zip(problem["bounds"]["lower"], problem["bounds"]["upper"], strict=True)
-    job = {"version": 1, "search": {"starts": 8 if is_ode else 64, "seed": 0}}
+    job = {"version": 1, "search": {"starts": 8 if is_ode else 64, "seed": 0, "strategy": "sobol"}}
     job["parameters"] = {
         f"p{j}": {"lower": lower, "upper": upper, "log": is_ode and lower == 0}
         for j, (lower, upper) in enumerate(sides, start=1)

@@ -1,6 +1,7 @@
 """Search an assembled fit, and compute the intervals that its job asks for."""
 
 import re
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from threading import Event
@@ -90,7 +91,7 @@ def _in_job_terms(caution: Warning) -> str:
 def _add_intervals(result: Result, job: Job, cancel: Event | None) -> list[str]:
     """Returns why some could not be computed; the fit itself is still worth showing."""
     wanted, warnings = job.uncertainty, []
-    steps = {
+    steps: dict[str, Callable[[], object]] = {
         "profiles": lambda: result.profile(level=wanted.level),
         "bootstrap": lambda: result.bootstrap(
             wanted.bootstrap, level=wanted.level, seed=result.seed

@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -28,6 +29,27 @@ def test_each_function_matches_differences(name, x):
     p = np.array([0.6, 0.4])
     slopes = [(model.values(p + h) - model.values(p - h)) / 2e-6 for h in 1e-6 * np.eye(2)]
     assert_allclose(model.jacobian(p).T, slopes, rtol=1e-6, atol=1e-9, equal_nan=False)
+
+
+@pytest.mark.parametrize("name", sorted(FUNCTIONS.keys() - {"abs", *VARIADIC}))
+def test_each_smooth_function_has_the_derivative_that_sympy_gives(name):
+    a, b = sympy.symbols("a b")
+    spelled = {
+        "expm1": sympy.exp(a) - 1,
+        "log1p": sympy.log(1 + a),
+        "log2": sympy.log(a, 2),
+        "log10": sympy.log(a, 10),
+        "pow": a**b,
+    }
+    arguments = (a, b) if name in BINARY else (a,)
+    exact = spelled[name] if name in spelled else getattr(sympy, name)(*arguments)
+    model = compiled(f"{name}({', '.join(map(str, arguments))})")
+    points = [(u, v) for u in (-2.5, -0.4, 0.01, 0.7, 1.2, 2.5) for v in (-0.3, 1.7)]
+    inside = [point for point in points if np.isfinite(model.values(point)[0])]
+    assert len(inside) >= 4
+    for u, v in inside:
+        slopes = [float(exact.diff(by).evalf(30, subs={a: u, b: v})) for by in (a, b)]
+        assert_allclose(model.jacobian([u, v])[0], slopes, rtol=1e-13)
 
 
 SHAPES = [

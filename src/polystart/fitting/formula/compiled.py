@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextvars import copy_context
 from functools import cached_property
 from itertools import accumulate
 from typing import Any, NamedTuple
@@ -73,8 +74,12 @@ class Compiled:
 
 
 def _quiet(functions: _Functions) -> _Functions:
-    quietly = np.errstate(all="ignore")
-    return _Functions(quietly(functions.values), quietly(functions.jacobian))
+    # NumPy keeps its error state in a context variable, and entering a ready-made context is
+    # far cheaper than errstate. Only one thread may be in a context, hence the copies.
+    with np.errstate(all="ignore"):
+        quiet = copy_context().copy
+    values, jacobian = functions
+    return _Functions(lambda p: quiet().run(values, p), lambda work: quiet().run(jacobian, work))
 
 
 class _Layout(NamedTuple):

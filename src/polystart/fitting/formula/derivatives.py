@@ -1,14 +1,43 @@
 """Exact derivatives, by the chain rule from a formula's result back to its inputs.
 
-SymPy differentiates each smooth function alone and never sees a whole formula. So it cannot
-rewrite one or grow it, and the work is linear in the formula's length.
+Each function has its own rule, and the formula is never expanded or rewritten. So the work is
+linear in the formula's length.
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cache, reduce
-from typing import Any, NamedTuple
+from functools import cache
+from typing import NamedTuple
 
 from polystart.fitting.formula.graph import PARAMETER, ROW, Graph
+from polystart.fitting.formula.parser import Formula, parse
+
+# The factors of ∂f/∂u for f(u) or f(u, v). The tests check them against SymPy, which takes longer
+# to import than most fits take to run.
+_RULES = {
+    "exp": ("exp(u)",),
+    "expm1": ("exp(u)",),
+    "log": ("1/u",),
+    "log1p": ("1/(1 + u)",),
+    "log2": ("1/log(2)", "1/u"),
+    "log10": ("1/log(10)", "1/u"),
+    "sqrt": ("0.5", "1/sqrt(u)"),
+    "sin": ("cos(u)",),
+    "cos": ("-1", "sin(u)"),
+    "tan": ("1 + tan(u)^2",),
+    "asin": ("1/sqrt(1 - u^2)",),
+    "acos": ("-1", "1/sqrt(1 - u^2)"),
+    "atan": ("1/(1 + u^2)",),
+    "sinh": ("cosh(u)",),
+    "cosh": ("sinh(u)",),
+    "tanh": ("1 - tanh(u)^2",),
+    "asinh": ("1/sqrt(1 + u^2)",),
+    "acosh": ("1/sqrt(u - 1)", "1/sqrt(u + 1)"),
+    "atanh": ("1/(1 - u^2)",),
+    "erf": ("2/sqrt(pi)", "exp(-(u^2))"),
+    "erfc": ("-2/sqrt(pi)", "exp(-(u^2))"),
+    "atan2": ("v", "1/(u^2 + v^2)"),
+}
+_SECOND_ARGUMENT_RULES = {"atan2": ("-1", "u", "1/(u^2 + v^2)")}
 
 
 class _Slope(NamedTuple):
@@ -78,36 +107,10 @@ def _partial(graph: Graph, node: int, index: int) -> Iterator[tuple[str, int]]:
             first = graph.apply("at_most", *(operands if operation == "min" else (b, a)))
             yield "*", graph.apply("-", graph.one, first) if index else first
         case _:
-            for factor in _rule(operation, len(operands), index):
-                yield "*", _from_sympy(graph, factor, operands)
+            for factor in _rule(operation, index):
+                yield "*", graph.add_formula(factor, {"u": a, "v": b})
 
 
 @cache
-def _rule(name: str, count: int, index: int) -> tuple[Any, ...]:
-    import sympy
-
-    symbols = sympy.symbols(f"u:{count}")
-    spelled = {
-        "expm1": lambda u: sympy.exp(u) - 1,
-        "log1p": lambda u: sympy.log(1 + u),
-        "log2": lambda u: sympy.log(u, 2),
-        "log10": lambda u: sympy.log(u, 10),
-    }
-    value = (spelled.get(name) or getattr(sympy, name))(*symbols)
-    # fdiff skips the simplification that makes the first call of diff slow.
-    if value.is_Function and value.args == symbols:
-        return tuple(sympy.Mul.make_args(value.fdiff(index + 1)))
-    return tuple(sympy.Mul.make_args(value.diff(symbols[index])))
-
-
-def _from_sympy(graph: Graph, value: Any, operands: Sequence[int]) -> int:
-    if value.is_Symbol:
-        return operands[int(value.name[1:])]
-    if value.is_number:
-        return graph.number(float(value))
-    parts = [_from_sympy(graph, part, operands) for part in value.args]
-    if value.is_Add or value.is_Mul:
-        return reduce(lambda a, b: graph.apply("+" if value.is_Add else "*", a, b), parts)
-    if value.is_Pow and 2 * graph.numbers.get(parts[1], 0) == -1:
-        return graph.apply("/", graph.one, graph.apply("sqrt", parts[0]))
-    return graph.apply(type(value).__name__.lower(), *parts)
+def _rule(name: str, index: int) -> tuple[Formula, ...]:
+    return tuple(map(parse, (_SECOND_ARGUMENT_RULES if index else _RULES)[name]))

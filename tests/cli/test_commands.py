@@ -158,6 +158,7 @@ def test_ctrl_c_says_how_to_resume():
         "import os, time\ndef line(x, a, b):\n    open('began', 'w').close()\n"
         "    time.sleep(0 if os.path.exists('hurry') else 0.05)\n    return a + b * x\n"
     )
+    Path("job.toml").write_text(PYTHON_JOB + "[search]\nstarts = 64\nstrategy = 'sobol'\n")
     words = [*COMMAND, "run", "job.toml", "--workers", "0"]
     with subprocess.Popen(words, stderr=subprocess.PIPE, text=True) as process:
         deadline = time.monotonic() + 60
@@ -173,20 +174,12 @@ def test_ctrl_c_says_how_to_resume():
     assert sum(answer("run", "job.toml")["counts"].values()) == 64
 
 
-@pytest.mark.parametrize(
-    "heavy",
-    [
-        {"pydantic", "pandas", "matplotlib", "rich", "dask", "distributed"},
-        pytest.param(
-            {"scipy"},
-            marks=pytest.mark.xfail(strict=True, reason="the BLAS limit imports scipy.linalg"),
-        ),
-    ],
-)
-def test_a_small_fit_imports_nothing_heavy(heavy):
+def test_a_small_fit_imports_nothing_heavy():
+    heavy = {"pydantic", "pandas", "matplotlib", "rich", "dask", "distributed", "scipy", "sympy"}
+    words = [*LINE[:3], "y = a*exp(b*x)", "--workers", "0"]
     script = (
         "import sys; from polystart.cli.main import main\n"
-        f"main({[*LINE, '--workers', '0']}, standalone_mode=False); print(*sys.modules)"
+        f"main({words}, standalone_mode=False); print(*sys.modules)"
     )
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True

@@ -1,6 +1,7 @@
 import contextlib
 import os
 import threading
+import time
 
 import pytest
 
@@ -37,6 +38,24 @@ def test_other_cores_do_not_wait_for_a_slow_first_task(run, wait_until, tmp_path
 
     first, second = run(work, [0, 1])
     assert first == os.getpid() != second
+
+
+def test_a_model_that_was_quick_is_not_pickled_again_until_it_is_slow(monkeypatch):
+    monkeypatch.setattr(automatic, "_QUICK_SECONDS", 0.15)
+    packed, key = [], object()
+    monkeypatch.setattr("polystart.cluster.shipping.pack", packed.append)
+
+    def is_pickled(seconds, model_key):
+        packed.clear()
+        executor = open_executor(time.sleep, n_tasks=9, model_key=model_key)
+        with contextlib.closing(executor):
+            executor.submit(seconds)
+            executor.submit(seconds)
+            executor.take(1)
+        return bool(packed)
+
+    assert [is_pickled(seconds, key) for seconds in (0, 0, 0.2, 0)] == [True, False, False, True]
+    assert all(is_pickled(0, other) for other in ("another", None, None))
 
 
 class Unloadable:

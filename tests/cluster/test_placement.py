@@ -30,7 +30,8 @@ def blas_threads(task=None):
         ({"workers": "2"}, TypeError, "workers"),
         ({"client": 8786}, TypeError, "client"),
         ({"client": " "}, ValueError, "client"),
-        ({"client": "nonsense://127.0.0.1:1"}, ValueError, "client="),
+        ({"client": "nonsense://127.0.0.1:1"}, ValueError, "client=.*must look like"),
+        ({"client": "127.0.0.1"}, ValueError, "client=.*must look like"),
         ({"client": "tcp://127.0.0.1:1", "workers": 0}, ValueError, "client or workers"),
     ],
 )
@@ -80,6 +81,29 @@ def test_blas_has_one_thread_in_a_task_and_is_restored(client, run):
             run(lambda task: 1 / task, [0], workers=0)
         assert blas_threads() == before
     assert run(blas_threads, [0], client=client) == [{1}]
+
+
+@pytest.mark.parametrize("module", ["scipy.linalg", "scipy.special"])
+def test_a_blas_first_loaded_inside_a_task_is_limited_and_restored(module):
+    script = f"""if True:
+        import sys, threadpoolctl
+        from polystart.cluster.placement import open_executor
+        def threads():
+            pools = threadpoolctl.threadpool_info()
+            return [pool["num_threads"] for pool in pools if pool["user_api"] == "blas"]
+        def work(task):
+            assert "scipy" not in sys.modules
+            import {module}
+            return threads()
+        before = set(threads())
+        executor = open_executor(work, workers=0, n_tasks=1)
+        executor.submit(0)
+        inside = executor.take(1)[0].value
+        assert inside == [1] * len(threads()), inside
+        assert set(threads()) == before, threads()
+    """
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    subprocess.run([sys.executable, "-c", script], env=environment, timeout=60, check=True)
 
 
 def test_a_short_search_never_imports_dask():

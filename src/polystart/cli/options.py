@@ -28,7 +28,11 @@ _SHARED = (
     _number("--starts", int, "N", "Local solves to run."),
     _number("--best", int, "K", "Distinct minima to show.  [default: 1]"),
     _number("--seed", int, "N", "Fixes the starts and the bootstrap.  [default: 0]"),
-    click.option("--strategy", metavar="NAME", help="How starts are drawn, such as sobol."),
+    click.option(
+        "--strategy",
+        metavar="NAME",
+        help="How starts are drawn: adaptive or sobol.  [default: adaptive]",
+    ),
     _number("--timeout", float, "SECONDS", "End any start that takes longer."),
     _number("--max-time", float, "SECONDS", "Stop the search then, and show what it has."),
     click.option("--profile/--no-profile", default=None, help="Add profile-likelihood intervals."),

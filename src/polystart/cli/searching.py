@@ -1,6 +1,5 @@
 """What `fit` and `run` do once they have a job."""
 
-import re
 import sys
 from collections.abc import Mapping
 from importlib.util import find_spec
@@ -18,6 +17,7 @@ from polystart.cli.console import (
     stdout_to_stderr,
     warn,
 )
+from polystart.cluster.placement import is_address
 from polystart.fitting.assembly import Fit, assemble
 from polystart.fitting.blame import within
 from polystart.fitting.errors import InputError
@@ -101,10 +101,9 @@ def _how_to_resume(run_dir: Path | None) -> str:
 
 
 def _check_scheduler(address: str, workers: int | None) -> None:
-    """Dask refuses a malformed address too, but slowly and with a traceback of its own."""
     if workers is not None:
         raise InputError("give --workers or --scheduler, not both")
-    if not re.fullmatch(r"((tcp|tls|ucx|wss?)://)?[^\s/]+:\d{1,5}", address):
+    if not is_address(address):
         raise InputError(f"--scheduler must look like tls://host:8786, not {address!r}")
 
 

@@ -3,23 +3,31 @@
 import threading
 import warnings
 from collections import deque
+from collections.abc import Hashable
+from time import perf_counter
 from typing import Generic
 
-from polystart.cluster import local_cluster
 from polystart.cluster.connect import on_local_cluster
 from polystart.cluster.executor import Ended, Executor, Isolation, Task, Value, Work
 from polystart.cluster.in_process import InProcessExecutor
-from polystart.cluster.shipping import UnpicklableWorkError, pack
 
 # What a move must save: about the time to start a cluster, or to hand work to a running one.
 COLD_SECONDS = 2.0
 WARM_SECONDS = 0.25
+_QUICK_SECONDS = 0.02
+_MAX_REMEMBERED = 1024
+
+# Hashes of the models whose first task was quick last time. A wrong guess costs only the overlap
+# with one task, whereas pickling later, while the model runs, could change results.
+_quick_models: set[int] = set()
 
 
 class AutomaticExecutor(Generic[Task, Value]):
     """Moves when `expect` says so, or when the very first task outlasts a cluster's start."""
 
-    def __init__(self, work: Work[Task, Value], cores: int, n_tasks: int) -> None:
+    def __init__(
+        self, work: Work[Task, Value], cores: int, n_tasks: int, model_key: Hashable = None
+    ) -> None:
         self._work = work
         self._here = InProcessExecutor(work)
         self._cores = cores
@@ -29,7 +37,9 @@ class AutomaticExecutor(Generic[Task, Value]):
         self._cluster: Executor[Task, Value] | None = None
         self._may_move = True
         self._obstacle: str | None = None
-        self._timed = False
+        self._model = None if model_key is None else hash(model_key)
+        self._timed = self._model in _quick_models
+        self._begun = False
         self._closed = False
 
     @property
@@ -45,7 +55,8 @@ class AutomaticExecutor(Generic[Task, Value]):
 
     def expect(self, seconds: float) -> None:
         self._timed = True
-        if self._may_move and seconds * (1 - 1 / self._parallel) > self._cost_of_moving():
+        saving = seconds * (1 - 1 / self._parallel)
+        if self._may_move and saving > WARM_SECONDS and saving > self._cost_of_moving():
             self._move()
             self._report_obstacle()
 
@@ -62,10 +73,11 @@ class AutomaticExecutor(Generic[Task, Value]):
         if not self._waiting:
             return []
         task, isolation = self._waiting.popleft()
-        first, self._timed = not self._timed, True
-        if first and self._waiting:
-            return [self._run_watched(task, isolation)]
-        return [self._here.run(task, isolation)]
+        if self._begun:
+            return [self._here.run(task, isolation)]
+        is_unknown, self._timed, self._begun = not self._timed, True, True
+        run = self._run_watched if is_unknown and self._waiting else self._run_first
+        return [run(task, isolation)]
 
     def close(self) -> None:
         self._closed = True
@@ -74,16 +86,33 @@ class AutomaticExecutor(Generic[Task, Value]):
         if self._cluster:
             self._cluster.close()
 
+    def _run_first(self, task: Task, isolation: Isolation | None) -> Ended[Task, Value]:
+        """Run a task here, and remember for later searches whether it was quick."""
+        if self._model is None:
+            return self._here.run(task, isolation)
+        _quick_models.discard(self._model)
+        began = perf_counter()
+        ended = self._here.run(task, isolation)
+        if perf_counter() - began < _QUICK_SECONDS:
+            if len(_quick_models) >= _MAX_REMEMBERED:
+                _quick_models.clear()
+            _quick_models.add(self._model)
+        return ended
+
     def _cost_of_moving(self) -> float:
+        from polystart.cluster import local_cluster
+
         return WARM_SECONDS if local_cluster.is_warm(self._cores) else COLD_SECONDS
 
     def _run_watched(self, task: Task, isolation: Isolation | None) -> Ended[Task, Value]:
         """Run a task here while a timer stands ready to move the waiting ones."""
+        from polystart.cluster.shipping import UnpicklableWorkError, pack
+
         try:
             # Now, because a copy made while the model runs could catch it half updated.
             self._packed = pack(self._work)
         except UnpicklableWorkError:
-            return self._here.run(task, isolation)
+            return self._run_first(task, isolation)
         # Whoever takes this first, the timer or the task's end, decides whether tasks move now.
         decision = threading.Lock()
 
@@ -95,7 +124,7 @@ class AutomaticExecutor(Generic[Task, Value]):
         timer.daemon = True
         timer.start()
         try:
-            done = self._here.run(task, isolation)
+            done = self._run_first(task, isolation)
         except Exception:
             _settle(timer, decision)
             raise
@@ -107,6 +136,8 @@ class AutomaticExecutor(Generic[Task, Value]):
         return done
 
     def _move(self) -> None:
+        from polystart.cluster.shipping import UnpicklableWorkError, pack
+
         self._may_move = False
         try:
             cluster = on_local_cluster(self._packed or pack(self._work), self._cores)

@@ -1,16 +1,25 @@
 """One BLAS thread while a task runs, so that sums round the same way wherever it runs."""
 
-import importlib
 import sys
 import threading
+from importlib.machinery import ModuleSpec, SourceFileLoader
+from types import ModuleType
 from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+# SciPy loads its BLAS with these, not with its top-level package.
+_LATE_LOADERS = ("scipy.linalg", "scipy.special")
 
 
 class _OneBlasThread:
-    """A re-entrant context. The limit is process-wide, so the last thread out restores it."""
+    """A re-entrant context. The limit is process-wide, so the last thread out restores it.
+
+    It is an import finder too, since a package that a task imports may bring a BLAS of its own.
+    """
 
     def __init__(self) -> None:
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         self._users = 0
         self._modules_seen = 0
         self._libraries: list[Any] = []
@@ -18,15 +27,13 @@ class _OneBlasThread:
 
     def __enter__(self) -> None:
         with self._lock:
+            # It stays, idle between tasks: removing it could upset another thread's import.
+            if self not in sys.meta_path:
+                sys.meta_path.insert(0, self)
             # Looking for libraries takes milliseconds, and they arrive with imports.
             if len(sys.modules) != self._modules_seen:
-                self._libraries = _find_libraries()
-                self._modules_seen = len(sys.modules)
-            for library in self._libraries:
-                threads = library.num_threads
-                if threads not in (None, 1):
-                    self._to_restore.append((library, threads))
-                    library.set_num_threads(1)
+                self._find_libraries()
+            self._limit()
             self._users += 1
 
     def __exit__(self, *exception: object) -> None:
@@ -36,13 +43,41 @@ class _OneBlasThread:
                 library, threads = self._to_restore.pop()
                 library.set_num_threads(threads)
 
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        """Answer as the other finders do, and have the limit renewed after the import."""
+        may_bring_blas = name in _LATE_LOADERS or not (path or name in sys.stdlib_module_names)
+        if not (self._users and may_bring_blas):
+            return None
+        for finder in sys.meta_path[sys.meta_path.index(self) + 1 :]:
+            if hasattr(finder, "find_spec") and (spec := finder.find_spec(name, path, target)):
+                if isinstance(spec.loader, SourceFileLoader):  # These serve one module each.
+                    self._limit_after(spec.loader)
+                return spec
+        return None
 
-def _find_libraries() -> list[Any]:
-    from threadpoolctl import ThreadpoolController
+    def _limit_after(self, loader: Any) -> None:
+        execute = loader.exec_module
 
-    # SciPy has a BLAS of its own, which would escape the limit if a task were first to load it.
-    importlib.import_module("scipy.linalg")
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+        def execute_and_limit(module: ModuleType) -> None:
+            vars(loader).pop("exec_module", None)
+            execute(module)
+            with self._lock:
+                if self._users:
+                    self._find_libraries()
+                    self._limit()
+
+        loader.exec_module = execute_and_limit
+
+    def _find_libraries(self) -> None:
+        self._modules_seen = len(sys.modules)
+        self._libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+
+    def _limit(self) -> None:
+        for library in self._libraries:
+            threads = library.num_threads
+            if threads not in (None, 1):
+                self._to_restore.append((library, threads))
+                library.set_num_threads(1)
 
 
 one_blas_thread = _OneBlasThread()

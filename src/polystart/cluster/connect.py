@@ -3,7 +3,6 @@
 import sys
 from typing import Any
 
-from polystart.cluster import local_cluster
 from polystart.cluster.executor import Executor
 from polystart.cluster.reconnecting import ReconnectingExecutor
 
@@ -21,6 +20,8 @@ def on_given_cluster(work: bytes, client: Any) -> Executor[Any, Any]:
 
 
 def _open_local(work: bytes, size: int) -> Executor[Any, Any]:
+    from polystart.cluster import local_cluster
+
     cluster = local_cluster.acquire(size)
     from polystart.cluster.on_dask import DaskExecutor
 

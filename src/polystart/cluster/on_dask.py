@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import functools
 import itertools
 import math
 import pickle
@@ -23,7 +24,7 @@ from polystart.cluster.executor import Ended, Isolation, Lost, SchedulerLostErro
 from polystart.cluster.local_cluster import LocalWorkers, disconnect
 from polystart.cluster.memory import local_limit
 from polystart.cluster.parcel import make_entry, make_janitor, make_parcel
-from polystart.cluster.remote import Reply
+from polystart.cluster.remote import Reply, run_named
 
 NO_WORKER_SECONDS = 10.0
 _REMINDER_SECONDS = 600.0
@@ -50,7 +51,10 @@ class DaskExecutor(Generic[Task, Value]):
         self._owns_client = owns_client
         self._local = local
         self._name = f"polystart-{uuid.uuid4().hex}"
-        self._entry = make_entry(self._name)
+        # A function that goes by value is pickled again for each task, here and on the scheduler.
+        self._entry = (
+            make_entry(self._name) if local is None else functools.partial(run_named, self._name)
+        )
         self._numbers = itertools.count()
         self._pending: dict[Any, Task] = {}
         self._ended: queue.SimpleQueue[_Ending] = queue.SimpleQueue()

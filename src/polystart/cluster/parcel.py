@@ -73,7 +73,6 @@ def make_entry(parcel_name: str) -> Callable[[bytes | None, bytes | None], bytes
                 f"worker {worker.address} {found}, but this process has polystart {wanted}. "
                 "Install the same version on every worker."
             )
-        memory = worker.memory_manager.memory_limit
-        return remote.run(worker.plugins.get(parcel_name), task, memory, isolation)
+        return remote.run_named(parcel_name, task, isolation)
 
     return run_task

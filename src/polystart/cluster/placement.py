@@ -1,20 +1,23 @@
 """Decide where tasks run: `client`, else `workers`, else the current client, else automatic."""
 
 import numbers
+import re
 import sys
+from collections.abc import Hashable
 
 from polystart.cluster import connect
 from polystart.cluster.automatic import AutomaticExecutor
 from polystart.cluster.cores import available_cores
 from polystart.cluster.executor import Executor, Task, Value, Work
 from polystart.cluster.in_process import InProcessExecutor
-from polystart.cluster.shipping import UnpicklableWorkError, pack
+
+_SCHEMES = ("tcp", "tls", "ucx", "ws", "wss", "inproc")
 
 
 def wants_cluster(client: object, workers: object) -> bool:
     """Check both arguments without connecting, and tell whether they ask for a cluster."""
     if workers is not None:
-        if isinstance(workers, bool) or not isinstance(workers, numbers.Integral):
+        if isinstance(workers, bool) or not isinstance(workers, (int, numbers.Integral)):
             raise TypeError(f"workers must be a whole number or None, not {workers!r}")
         if int(workers) < 0:
             raise ValueError(f"workers must be 0 (this process) or more, not {workers}")
@@ -23,6 +26,8 @@ def wants_cluster(client: object, workers: object) -> bool:
     if isinstance(client, str):
         if not client.strip():
             raise ValueError("client is an empty string; give the scheduler's address")
+        if not is_address(client):
+            raise ValueError(f"client={client!r} must look like tls://host:8786")
     elif client is not None and not _is_dask_object(client):
         raise TypeError(
             "client must be a distributed.Client, a Dask cluster or a scheduler address, "
@@ -31,10 +36,29 @@ def wants_cluster(client: object, workers: object) -> bool:
     return client is not None or bool(workers)
 
 
+def is_address(text: str) -> bool:
+    """Dask refuses a malformed address too, but slowly and with a traceback of its own."""
+    scheme, separator, place = text.rpartition("://")
+    if separator and scheme not in _SCHEMES:
+        from importlib.metadata import entry_points
+
+        return bool(entry_points(group="distributed.comm.backends", name=scheme))
+    return bool(re.fullmatch(r"\S+" if scheme == "inproc" else r"[^\s/]+:\d{1,5}(/\S*)?", place))
+
+
 def open_executor(
-    work: Work[Task, Value], *, client: object = None, workers: int | None = None, n_tasks: int
+    work: Work[Task, Value],
+    *,
+    client: object = None,
+    workers: int | None = None,
+    n_tasks: int,
+    model_key: Hashable = None,
 ) -> Executor[Task, Value]:
-    """Return an executor for at most `n_tasks` tasks. The caller must close it."""
+    """Return an executor for at most `n_tasks` tasks. The caller must close it.
+
+    Searches with an equal `model_key` are taken to be about as fast as each other. Automatic
+    placement then makes no preparations for a slow first task if the last one was quick.
+    """
     wants_cluster(client, workers)
     if client is not None:
         return connect.on_given_cluster(_pack_for("client", work), client)
@@ -45,7 +69,7 @@ def open_executor(
     if (current := connect.current_client()) is not None:
         return connect.on_given_cluster(_pack_for("the current Dask client", work), current)
     if n_tasks > 1 and (cores := available_cores()) > 1:
-        return AutomaticExecutor(work, cores, n_tasks)
+        return AutomaticExecutor(work, cores, n_tasks, model_key)
     return InProcessExecutor(work)
 
 
@@ -57,6 +81,8 @@ def _is_dask_object(client: object) -> bool:
 
 
 def _pack_for(place: str, work: object) -> bytes:
+    from polystart.cluster.shipping import UnpicklableWorkError, pack
+
     try:
         return pack(work)
     except UnpicklableWorkError as error:

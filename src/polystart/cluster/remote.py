@@ -71,6 +71,14 @@ def run(
         return _pickle_failure(error)
 
 
+def run_named(parcel_name: str, task: bytes | None, isolation: bytes | None) -> bytes:
+    """What a task calls on our own workers, which are sure to have this very module."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    return run(worker.plugins.get(parcel_name), task, worker.memory_manager.memory_limit, isolation)
+
+
 def answer(load: Callable[[], Any], task: bytes | None, wanted: dict[str, str]) -> bytes:
     """Run a task in this process, and pickle the `Reply`."""
     try:

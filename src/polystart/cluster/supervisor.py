@@ -77,7 +77,8 @@ def _supervise(folder: Path, size: int, caller: psutil.Process) -> None:
     gc.freeze()  # Collections in the children would copy every inherited page.
     scheduler = _spawn(_run_scheduler, contact, str(folder), sender)
     sender.close()
-    importlib.import_module("scipy.linalg")  # Once, instead of in every worker.
+    for name in ("polystart.local.solver", "polystart.search.work"):
+        importlib.import_module(name)  # Once, instead of in every worker.
     contact["address"] = receiver.recv()
 
     def start_worker() -> tuple[Any, Any]:

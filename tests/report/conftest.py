@@ -17,7 +17,9 @@ def fit():
     t = np.linspace(0, 10, 60)
     y = wave(t, 2, 0.2, 3) + np.random.default_rng(0).normal(0, 0.1, len(t))
     bounds = ([0.1, 0, 0.5], [5, 1, 8])
-    result = polystart.curve_fit(wave, t, y, sigma=0.1, bounds=bounds, n_best=2, workers=0)
+    result = polystart.curve_fit(
+        wave, t, y, sigma=0.1, bounds=bounds, n_best=2, n_starts=64, strategy="sobol", workers=0
+    )
     result.profile("decay")
     result.bootstrap(20)
     return result
@@ -37,7 +39,12 @@ def odd_names(fit):
 def valley():
     """No series, infinite errors and a cost of zero."""
     return polystart.least_squares(
-        lambda x: [x[0] + x[1] - 1, 0.0], [0.5, 0.5], bounds=(0, 1), n_starts=8, workers=0
+        lambda x: [x[0] + x[1] - 1, 0.0],
+        [0.5, 0.5],
+        bounds=(0, 1),
+        n_starts=8,
+        strategy="sobol",
+        workers=0,
     )
 
 
@@ -51,5 +58,10 @@ def failed():
 @pytest.fixture(scope="session")
 def partial():
     return polystart.least_squares(
-        lambda x: [x[0] - 1, x[0] - 2], bounds=([0], [3]), target_hits=2, workers=0
+        lambda x: [x[0] - 1, x[0] - 2],
+        bounds=([0], [3]),
+        target_hits=2,
+        n_starts=64,
+        strategy="sobol",
+        workers=0,
     )

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import polystart
+from polystart.report.data_panels import _title
 
 PLOTS = ["fit", "residuals", "waterfall", "parameters", "profiles", "statuses"]
 
@@ -90,3 +91,13 @@ def test_several_predictors_give_observed_against_fitted():
     y = x[0] + 2 * x[1]
     result = polystart.curve_fit(lambda x, a: x[0] + a * x[1], x, y, [1], n_starts=1, workers=0)
     np.testing.assert_allclose(lines(result.plot_fit())["data"], np.column_stack([y, y]))
+
+
+@pytest.mark.parametrize(
+    ("names", "titles"),
+    [(("a.csv: u", "a.csv: v"), {"u", "v"}), (("a.csv: u", "b.csv: u"), {"a.csv: u", "b.csv: u"})],
+)
+def test_titles_name_the_data_set_only_if_there_are_several(fit, names, titles):
+    series = tuple(dataclasses.replace(fit._series[0], name=name) for name in names)
+    result = dataclasses.replace(fit, _series=series)
+    assert {_title(result, one) for one in series} == titles

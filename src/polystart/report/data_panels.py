@@ -59,7 +59,12 @@ def _is_weighted(series: "Series") -> bool:
 
 
 def _title(result: "Result", series: "Series") -> str:
-    return series.name if len(result._series) > 1 else ""
+    if len(result._series) == 1:
+        return ""
+    # A name is "data set: quantity", and a data set that all share tells nothing.
+    data_set, separator, quantity = series.name.rpartition(": ")
+    is_shared = all(one.name.startswith(data_set + separator) for one in result._series)
+    return quantity if is_shared else series.name
 
 
 def _fit(result: "Result", series: "Series", axes: "Axes") -> None:

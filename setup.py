@@ -36,7 +36,11 @@ SHARED = "polystart.local._cython"
 
 
 def kernels() -> list[Extension]:
-    modules = [path.with_suffix(".py") for path in sorted(SOURCE.glob("polystart/**/*.pxd"))]
+    modules = [
+        path.with_suffix(".py")
+        for path in sorted(SOURCE.glob("polystart/**/*.pxd"))
+        if not path.read_text().startswith("# Header only")
+    ]
     return [Extension(SHARED, [], extra_compile_args=FLAGS)] + [
         Extension(
             ".".join(module.relative_to(SOURCE).with_suffix("").parts),

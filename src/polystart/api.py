@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Literal, cast
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from polystart.local.options import Options
 from polystart.problem.build import build_setup, residual_function
-from polystart.problem.curve import Observations, as_observations, curve_residuals, parameter_names
+from polystart.problem.curve import Observations, as_observations, curve_residuals, data_ranges, parameter_names
 from polystart.runner import Extras, Settings, run
 from polystart.search.arguments import as_directory
 from polystart.search.conclusion import Presentation
@@ -32,7 +33,7 @@ def least_squares(
     n_best: int = 1,
     seed: int | None = 0,
     start_box: Any = None,
-    strategy: Literal["sobol"] = "sobol",
+    strategy: Literal["adaptive", "sobol"] = "adaptive",
     client: Any = None,
     workers: int | None = None,
     batch_size: int | None = None,
@@ -55,11 +56,11 @@ def least_squares(
             differences are used.
         constraints: One or several of SciPy's `LinearConstraint` and `NonlinearConstraint`.
         args: Extra arguments of `fun` and `jac`.
-        n_starts: Local solves to run. By default the largest of 64, 8 * n_best and k.
+        n_starts: Local solves to run. By default 64 n up to 768, or 8 * n_best or k if more.
         n_best: Distinct minima to return.
         seed: Fixes the starts. None picks one, which the result reports.
         start_box: `(lower, upper)` to draw starts from, where that differs from `bounds`.
-        strategy: "sobol" spreads the starts uniformly.
+        strategy: "adaptive" tries many scales and learns from the best ends; "sobol" is uniform.
         client: A Dask client, a cluster object or a scheduler address.
         workers: Processes of a local Dask cluster; 0 stays in the calling process.
         batch_size: Starts per task. None adapts to the model's speed.
@@ -118,7 +119,7 @@ def curve_fit(  # noqa: PLR0917 - SciPy's order
     n_best: int = 1,
     seed: int | None = 0,
     start_box: Any = None,
-    strategy: Literal["sobol"] = "sobol",
+    strategy: Literal["adaptive", "sobol"] = "adaptive",
     client: Any = None,
     workers: int | None = None,
     batch_size: int | None = None,
@@ -160,6 +161,7 @@ def curve_fit(  # noqa: PLR0917 - SciPy's order
         x0_name="p0",
         default_n=len(names),
     )
+    setup = replace(setup, data_ranges=data_ranges(data))
     settings = Settings(
         n_starts=n_starts,
         n_best=n_best,

@@ -12,20 +12,23 @@ from polystart.local.options import Options
 from polystart.problem.build import Setup
 from polystart.problem.checks import as_count, require_callable
 from polystart.report.progress import ProgressBar
+from polystart.search.adaptive.strategy import AdaptiveStarts
 from polystart.search.arguments import as_directory, as_number, as_seconds, choose_seed
 from polystart.search.conclusion import Presentation, conclude
 from polystart.search.coordinator import Plan, search
 from polystart.search.ranking import Wanted
 from polystart.search.result import Result
 from polystart.search.sobol import MAX_POINTS
-from polystart.search.starts import SobolStarts
+from polystart.search.starts import SobolStarts, Starts
 from polystart.search.stopping import Rules
 from polystart.search.work import Job
 
 if TYPE_CHECKING:
     from polystart.search.journal import Keeping
 
-_DEFAULT_STARTS = 64
+STRATEGIES = ("adaptive", "sobol")
+_DEFAULT_STARTS_PER_VARIABLE = 64
+_MOST_DEFAULT_STARTS = 768
 _DEFAULT_STARTS_PER_MINIMUM = 8
 
 
@@ -36,7 +39,7 @@ class Settings:
     n_starts: Any = None
     n_best: Any = 1
     seed: Any = 0
-    strategy: Any = "sobol"
+    strategy: Any = "adaptive"
     client: Any = None
     workers: Any = None
     batch_size: Any = None
@@ -74,7 +77,7 @@ def run(
     workers = None if settings.workers is None else as_count(settings.workers, "workers", 0)
     if not isinstance(settings.progress, bool | None):
         raise TypeError(f"progress must be True, False or None, not {settings.progress!r}")
-    style = replace(style, first_uniform=len(setup.given))
+    style = replace(style, first_uniform=len(setup.given) if settings.strategy == "sobol" else None)
     keeping = None
     if directory is not None:
         from polystart.search.identity import declare
@@ -118,8 +121,7 @@ def _rules(settings: Settings, cancel: Event | None) -> Rules:
 
 
 def _plan(setup: Setup, settings: Settings, seed: int, rules: Rules) -> Plan:
-    if not isinstance(settings.strategy, str) or settings.strategy != "sobol":
-        raise ValueError(f'strategy must be "sobol", not {settings.strategy!r}')
+    starts = _starts(setup, settings.strategy, seed)
     options = Options() if settings.options is None else settings.options
     if not isinstance(options, Options):
         raise TypeError(f"options must be a polystart.Options, not {type(options).__name__}")
@@ -127,17 +129,26 @@ def _plan(setup: Setup, settings: Settings, seed: int, rules: Rules) -> Plan:
     size = settings.batch_size
     return Plan(
         Job(setup.problem, options, Wanted(n_best)),
-        SobolStarts(setup.given, setup.start_lower, setup.start_upper, seed, setup.log_scale),
-        count_starts(settings.n_starts, n_best, len(setup.given)),
+        starts,
+        count_starts(settings.n_starts, n_best, len(setup.given), setup.problem.n),
         None if size is None else as_count(size, "batch_size", 1),
         as_seconds(settings.timeout, "timeout"),
         rules,
     )
 
 
-def count_starts(asked: Any, n_best: int, n_given: int) -> int:
+def _starts(setup: Setup, strategy: Any, seed: int) -> Starts:
+    if not isinstance(strategy, str) or strategy not in STRATEGIES:
+        raise ValueError(f'strategy must be "adaptive" or "sobol", not {strategy!r}')
+    if strategy == "adaptive":
+        return AdaptiveStarts(setup, seed)
+    return SobolStarts(setup.given, setup.start_lower, setup.start_upper, seed, setup.log_scale)
+
+
+def count_starts(asked: Any, n_best: int, n_given: int, n: int = 1) -> int:
     if asked is None:
-        return max(_DEFAULT_STARTS, _DEFAULT_STARTS_PER_MINIMUM * n_best, n_given)
+        by_size = min(_DEFAULT_STARTS_PER_VARIABLE * n, _MOST_DEFAULT_STARTS)
+        return max(by_size, _DEFAULT_STARTS_PER_MINIMUM * n_best, n_given)
     n_starts = as_count(asked, "n_starts", 1)
     if n_starts > MAX_POINTS:
         raise ValueError(f"n_starts must be at most {MAX_POINTS}, not {n_starts}")

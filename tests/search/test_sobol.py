@@ -61,5 +61,5 @@ def test_infinite_sides_follow_the_known_scale(x0, lower, upper, expected):
 
 def test_starts_stay_inside_extreme_and_empty_ranges():
     lower, upper = np.array([-1e308, 0.1, -INF]), np.array([1e308, 0.1, INF])
-    points = SobolStarts(np.array([[0, 0.1, 1e308]]), lower, upper, 0).draw(0, 64, None)
+    points = SobolStarts(np.array([[0, 0.1, 1e308]]), lower, upper, 0).draw(np.arange(64), None)
     assert (np.isfinite(points) & (lower <= points) & (points <= upper)).all()

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from polystart.local import dense
+from polystart.local import dense, vector
 from polystart.local.evaluator import Point
 from polystart.local.linearisation import Linearisation
 from polystart.problem.arrays import Floats
@@ -49,7 +49,7 @@ class Curvature:
         self.residual_term_helps = False
         self.stored = 0
         self.in_use = self.was_reset = False
-        dense.fill(self.weights, 0.0)
+        vector.fill(self.weights, 0.0)
 
     def leave(self, old: Point, new: Point) -> None:
         """Record what is needed of the old Jacobians, before they are overwritten."""
@@ -60,14 +60,14 @@ class Curvature:
             self.work[j] = self.step[j] * model.scale[j]
         # Over a very short step the Jacobians differ by their errors and not by curvature.
         shortest = 300.0 * model.evaluator.jacobian_error() * model.magnitude
-        self.learning = dense.norm(self.work, n) > shortest
+        self.learning = vector.norm(self.work, n) > shortest
         if not self.learning:
             return
         for j in range(n):
             self.steps[slot, j] = self.step[j]
             for i in range(model.n_nonlinear):
                 self.changes[slot, j, i] = model.evaluator.constraints.columns[j, i]
-        gauss_newton = dense.dot(model.gradient, self.work, n)
+        gauss_newton = vector.dot(model.gradient, self.work, n)
         for i in range(n):
             along = 0.0
             for j in range(i, n):
@@ -76,7 +76,7 @@ class Curvature:
         dense.multiply_symmetric(self.residual_term, self.step, self.work)
         error = new.cost - old.cost - gauss_newton
         if abs(error) > 10.0 * model.noise * model.residual_norm:
-            remaining = error - 0.5 * dense.dot(self.step, self.work, n)
+            remaining = error - 0.5 * vector.dot(self.step, self.work, n)
             self.residual_term_helps = abs(remaining) < 0.5 * abs(error) and (
                 abs(old.cost - new.cost) < SLOW * old.cost
             )
@@ -105,20 +105,20 @@ class Curvature:
     def update_residual_term(self) -> None:
         n, term, step, change = self.model.n, self.residual_term, self.step, self.gradient_change
         dense.multiply_symmetric(term, step, self.work)
-        held = abs(dense.dot(step, self.work, n))
-        seen = abs(dense.dot(step, self.secant, n))
+        held = abs(vector.dot(step, self.work, n))
+        seen = abs(vector.dot(step, self.secant, n))
         sizing = seen / held if held > seen else 1.0
-        along = dense.dot(step, change, n)
+        along = vector.dot(step, change, n)
         if not along > 0.0:
             for j in range(n):
                 change[j] = step[j] * self.model.scale[j] * self.model.scale[j]
-            along = dense.dot(step, change, n)
+            along = vector.dot(step, change, n)
             if not along > 0.0:
                 return
         for j in range(n):
             self.work[j] = self.secant[j] - sizing * self.work[j]
             change[j] /= along
-        dense.add_scaled(self.work, -0.5 * dense.dot(self.work, step, n), change, n)
+        vector.add_scaled(self.work, -0.5 * vector.dot(self.work, step, n), change, n)
         for i in range(n):
             for j in range(i, n):
                 term[i, j] = (
@@ -128,7 +128,7 @@ class Curvature:
     def assemble(self, iteration: int) -> None:
         """Set `matrix` for the present scales."""
         model = self.model
-        constrained = self.stored > 0 and dense.norm(self.weights, model.n_nonlinear) > 0.0
+        constrained = self.stored > 0 and vector.norm(self.weights, model.n_nonlinear) > 0.0
         self.was_reset = False
         if self.reset_frequency > 0 and iteration > 0 and not constrained:
             self.was_reset = iteration % self.reset_frequency == 0
@@ -158,13 +158,13 @@ class Curvature:
         dense.multiply_symmetric(self.matrix, self.step, self.work)
         for j in range(n):
             self.work[j] = self.secant[j] / scale[j] - self.work[j]
-        along, length = dense.dot(self.work, self.step, n), dense.norm(self.step, n)
-        if abs(along) > 0.05 * length * dense.norm(self.work, n):
+        along, length = vector.dot(self.work, self.step, n), vector.norm(self.step, n)
+        if abs(along) > 0.05 * length * vector.norm(self.work, n):
             dense.add_outer(self.matrix, 1.0 / along, self.work)
         elif length > 0.0:
             # Rank one would be huge here; Powell's symmetric update is the least change.
             squared = length * length
-            dense.add_scaled(self.work, -0.5 * along / squared, self.step, n)
+            vector.add_scaled(self.work, -0.5 * along / squared, self.step, n)
             for i in range(n):
                 for j in range(i, n):
                     pair = self.work[i] * self.step[j] + self.step[i] * self.work[j]
@@ -175,4 +175,4 @@ class Curvature:
         if not self.in_use:
             return 0.0
         dense.multiply_symmetric(self.matrix, step, self.work)
-        return dense.dot(step, self.work, self.model.n)
+        return vector.dot(step, self.work, self.model.n)

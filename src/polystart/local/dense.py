@@ -6,49 +6,8 @@ Loops are written out because the matrices are mostly too small to repay a call 
 
 import math
 
-import numpy as np
-
+from polystart.local import vector
 from polystart.problem.arrays import Floats
-
-INTERPRETED = __file__.endswith(".py")
-
-
-def dot(a: Floats, b: Floats, length: int) -> float:
-    if INTERPRETED:
-        return np.dot(a[:length], b[:length])
-    # Four running sums let the compiler vectorise without reordering anything itself.
-    s0 = s1 = s2 = s3 = 0.0
-    whole = length - length % 4
-    for i in range(0, whole, 4):
-        s0 += a[i] * b[i]
-        s1 += a[i + 1] * b[i + 1]
-        s2 += a[i + 2] * b[i + 2]
-        s3 += a[i + 3] * b[i + 3]
-    for i in range(whole, length):
-        s0 += a[i] * b[i]
-    return (s0 + s2) + (s1 + s3)
-
-
-def norm(a: Floats, length: int) -> float:
-    return math.sqrt(dot(a, a, length))
-
-
-def add_scaled(target: Floats, scale: float, source: Floats, length: int) -> None:
-    if INTERPRETED:
-        np.asarray(target)[:length] += scale * np.asarray(source)[:length]
-        return
-    for i in range(length):
-        target[i] += scale * source[i]
-
-
-def copy(target: Floats, source: Floats, length: int) -> None:
-    for i in range(length):
-        target[i] = source[i]
-
-
-def fill(target: Floats, value: float) -> None:
-    for i in range(target.shape[0]):
-        target[i] = value
 
 
 def clear(matrix: Floats) -> None:
@@ -57,18 +16,18 @@ def clear(matrix: Floats) -> None:
             matrix[i, j] = 0.0
 
 
-def multiply(matrix: Floats, vector: Floats, out: Floats) -> None:
-    """Set out = matrix @ vector."""
+def multiply(matrix: Floats, operand: Floats, out: Floats) -> None:
+    """Set out = matrix @ operand."""
     for i in range(matrix.shape[0]):
-        out[i] = dot(matrix[i], vector, matrix.shape[1])
+        out[i] = vector.dot(matrix[i], operand, matrix.shape[1])
 
 
-def multiply_transposed(matrix: Floats, vector: Floats, out: Floats) -> None:
-    """Set out = matrix.T @ vector."""
-    fill(out, 0.0)
+def multiply_transposed(matrix: Floats, operand: Floats, out: Floats) -> None:
+    """Set out = matrix.T @ operand."""
+    vector.fill(out, 0.0)
     for i in range(matrix.shape[0]):
-        if vector[i] != 0.0:
-            add_scaled(out, vector[i], matrix[i], matrix.shape[1])
+        if operand[i] != 0.0:
+            vector.add_scaled(out, operand[i], matrix[i], matrix.shape[1])
 
 
 def absorb(factor: Floats, columns: Floats, length: int, diagonal: bool) -> None:
@@ -81,7 +40,7 @@ def absorb(factor: Floats, columns: Floats, length: int, diagonal: bool) -> None
     for k in range(n):
         reach = k + 1 if diagonal else length
         pivot = columns[k]
-        below = dot(pivot, pivot, reach)
+        below = vector.dot(pivot, pivot, reach)
         if below < 1e-300:
             continue
         top = factor[k, k]
@@ -91,29 +50,29 @@ def absorb(factor: Floats, columns: Floats, length: int, diagonal: bool) -> None
         factor[k, k] = -size
         for j in range(k + 1, n + 1):
             other = columns[j]
-            weight = (head * factor[k, j] + dot(pivot, other, reach)) * inverse
+            weight = (head * factor[k, j] + vector.dot(pivot, other, reach)) * inverse
             factor[k, j] -= weight * head
             if weight != 0.0:
-                add_scaled(other, -weight, pivot, reach)
+                vector.add_scaled(other, -weight, pivot, reach)
 
 
-def solve_upper(upper: Floats, vector: Floats, size: int) -> None:
-    """Overwrite `vector` with R⁻¹ vector."""
+def solve_upper(upper: Floats, operand: Floats, size: int) -> None:
+    """Overwrite `operand` with R⁻¹ operand."""
     for i in range(size - 1, -1, -1):
-        total = vector[i]
+        total = operand[i]
         for j in range(i + 1, size):
-            total -= upper[i, j] * vector[j]
-        vector[i] = total / upper[i, i]
+            total -= upper[i, j] * operand[j]
+        operand[i] = total / upper[i, i]
 
 
-def solve_transposed(upper: Floats, vector: Floats, size: int) -> None:
-    """Overwrite `vector` with R⁻ᵀ vector."""
+def solve_transposed(upper: Floats, operand: Floats, size: int) -> None:
+    """Overwrite `operand` with R⁻ᵀ operand."""
     for i in range(size):
-        value = vector[i] / upper[i, i]
-        vector[i] = value
+        value = operand[i] / upper[i, i]
+        operand[i] = value
         if value != 0.0:
             for j in range(i + 1, size):
-                vector[j] -= upper[i, j] * value
+                operand[j] -= upper[i, j] * value
 
 
 def cholesky(matrix: Floats) -> bool:
@@ -134,24 +93,24 @@ def cholesky(matrix: Floats) -> bool:
     return True
 
 
-def add_outer(matrix: Floats, scale: float, vector: Floats) -> None:
-    """Add scale * vector vectorᵀ to the upper triangle."""
+def add_outer(matrix: Floats, scale: float, operand: Floats) -> None:
+    """Add scale * operand vectorᵀ to the upper triangle."""
     n = matrix.shape[0]
     for i in range(n):
-        weight = scale * vector[i]
+        weight = scale * operand[i]
         if weight != 0.0:
             for j in range(i, n):
-                matrix[i, j] += weight * vector[j]
+                matrix[i, j] += weight * operand[j]
 
 
-def multiply_symmetric(upper: Floats, vector: Floats, out: Floats) -> None:
-    """Set out = S @ vector, where only S's upper triangle is stored."""
+def multiply_symmetric(upper: Floats, operand: Floats, out: Floats) -> None:
+    """Set out = S @ operand, where only S's upper triangle is stored."""
     n = upper.shape[0]
-    fill(out, 0.0)
+    vector.fill(out, 0.0)
     for i in range(n):
-        value = vector[i]
+        value = operand[i]
         total = upper[i, i] * value
         for j in range(i + 1, n):
-            total += upper[i, j] * vector[j]
+            total += upper[i, j] * operand[j]
             out[j] += upper[i, j] * value
         out[i] += total

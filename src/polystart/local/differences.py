@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from polystart.local import dense
+from polystart.local import vector
 from polystart.local.options import Options
 from polystart.local.sampler import Sampler
 from polystart.problem.arrays import Floats
@@ -45,9 +45,9 @@ class Differences:
         self.kinked = False  # the slopes on two sides disagree, however short the step
 
     def reset(self, origin: Floats) -> None:
-        dense.copy(self.origin, origin, self.sampler.n)
-        dense.fill(self.slope, -1.0)
-        dense.fill(self.narrowing, 1.0)
+        vector.copy(self.origin, origin, self.sampler.n)
+        vector.fill(self.slope, -1.0)
+        vector.fill(self.narrowing, 1.0)
         self.central = False
         self.used = False
 
@@ -67,7 +67,7 @@ class Differences:
             known = self.slope[j] if self.slope[j] >= 0.0 else sampler.column_norms[j]
             if math.isfinite(known):
                 squares += (known * x[j]) * (known * x[j])
-        self.magnitude = dense.norm(values, sampler.size) + math.sqrt(squares)
+        self.magnitude = vector.norm(values, sampler.size) + math.sqrt(squares)
         for j in range(sampler.n):
             if not math.isfinite(sampler.column_norms[j]) and not self.complete_column(j, values):
                 return False
@@ -107,7 +107,7 @@ class Differences:
     def complete_column(self, j: int, values: Floats) -> bool:
         sampler = self.sampler
         if self.lower[j] == self.upper[j]:
-            dense.fill(self.estimate, 0.0)
+            vector.fill(self.estimate, 0.0)
         elif not self.estimate_column(j, values):
             return False
         for i in range(sampler.size):
@@ -128,7 +128,7 @@ class Differences:
                 step *= 1e-2
                 continue
             found = True
-            self.slope[j] = dense.norm(self.estimate, self.sampler.size)
+            self.slope[j] = vector.norm(self.estimate, self.sampler.size)
             if self.bend > 1e-3 and self.narrowing[j] > 1e-6:
                 self.narrowing[j] *= max(1e-4 / self.bend, 1e-2)
             better = min(self.choose_step(j), 1e4 * step)
@@ -136,7 +136,7 @@ class Differences:
                 break
             step = better
         jump = self.bend * self.slope[j] * self.size[j]
-        if found and self.bend > 0.1 and jump > 1e-2 * dense.norm(values, self.sampler.size):
+        if found and self.bend > 0.1 and jump > 1e-2 * vector.norm(values, self.sampler.size):
             self.kinked = True
         return found
 
@@ -192,7 +192,7 @@ class Differences:
         first = self.sample_at(j, first)
         if first == 0.0:
             return False
-        dense.copy(self.near, sampler.values, sampler.size)
+        vector.copy(self.near, sampler.values, sampler.size)
         second = self.sample_at(j, second)
         if second == 0.0 or second - first == 0.0:
             return False
@@ -204,5 +204,5 @@ class Differences:
             disagreement += (one - other) * (one - other)
         disagreement = math.sqrt(disagreement)
         if disagreement * abs(first) > 1e5 * self.precision * self.magnitude:
-            self.bend = disagreement / (disagreement + dense.norm(self.estimate, sampler.size))
+            self.bend = disagreement / (disagreement + vector.norm(self.estimate, sampler.size))
         return True

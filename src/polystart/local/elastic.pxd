@@ -1,5 +1,5 @@
 from libc cimport math
-from polystart.local cimport dense
+from polystart.local cimport vector
 from polystart.local.linearisation cimport Linearisation
 from polystart.local.qp cimport ActiveSetQP
 

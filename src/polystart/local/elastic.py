@@ -8,7 +8,7 @@ step achieves (Byrd and Omojokun), so it is consistent too.
 
 import math
 
-from polystart.local import dense
+from polystart.local import vector
 from polystart.local.linearisation import Linearisation
 from polystart.local.qp import ActiveSetQP
 
@@ -39,7 +39,7 @@ class ElasticStep:
                 qp.factor[j, j] = math.sqrt(damping)
             if not qp.solve():
                 return False
-            self.length = dense.norm(qp.step, model.n)
+            self.length = vector.norm(qp.step, model.n)
             if self.length <= 1.1 * radius:
                 break
             self.limited = True
@@ -50,7 +50,7 @@ class ElasticStep:
                 break
             damping += (self.length / radius - 1.0) * self.length * self.length / sensitivity
         for row in range(model.first_nonlinear, model.total):
-            reached = dense.dot(main.normals[row - model.n], qp.step, model.n)
+            reached = vector.dot(main.normals[row - model.n], qp.step, model.n)
             if main.lower[row] == main.upper[row]:
                 main.lower[row] = main.upper[row] = reached
             else:
@@ -69,4 +69,4 @@ class ElasticStep:
             qp.allowance[own] = main.allowance[row]
             qp.side[own] = 0
             if row >= model.n:
-                dense.copy(qp.normals[row - model.n], main.normals[row - model.n], model.n)
+                vector.copy(qp.normals[row - model.n], main.normals[row - model.n], model.n)

@@ -1,5 +1,5 @@
 from libc cimport math
-from polystart.local cimport dense
+from polystart.local cimport vector
 from polystart.local.differences cimport Differences
 from polystart.local.sampler cimport Sampler
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from polystart.local import dense
+from polystart.local import vector
 from polystart.local.differences import Differences
 from polystart.local.options import Options
 from polystart.local.sampler import Sampler
@@ -50,8 +50,8 @@ class Evaluator:
 
     def store(self, point: Point) -> None:
         """Copy the values last sampled."""
-        dense.copy(point.r, self.residuals.values, self.residuals.size)
-        dense.copy(point.c, self.constraints.values, self.constraints.size)
+        vector.copy(point.r, self.residuals.values, self.residuals.size)
+        vector.copy(point.c, self.constraints.values, self.constraints.size)
         point.cost = self.cost
 
     def evaluate(self, point: Point) -> bool:

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from polystart.local import dense
+from polystart.local import dense, vector
 from polystart.local.evaluator import Evaluator, Point
 from polystart.local.options import Options
 from polystart.problem.arrays import Floats
@@ -63,7 +63,7 @@ class Linearisation:
         self.noise = 0.0  # the rounding error in r
 
     def reset(self) -> None:
-        dense.fill(self.scale, 0.0)
+        vector.fill(self.scale, 0.0)
 
     def update(self, point: Point) -> None:
         """Linearise at the point where the evaluator last took derivatives."""
@@ -132,8 +132,8 @@ class Linearisation:
     def update_row(self, row: int, point: Point) -> None:
         n, size, normal = self.n, self.evaluator.size, self.normals[row - self.n]
         if row < self.first_nonlinear:
-            dense.copy(normal, self.linear[row - n], n)
-            value = dense.dot(normal, point.x, n)
+            vector.copy(normal, self.linear[row - n], n)
+            value = vector.dot(normal, point.x, n)
             precision, tolerance = EPS, self.linear_tol
         else:
             for j in range(n):
@@ -149,7 +149,7 @@ class Linearisation:
         self.rounding[row] = 4.0 * precision * terms
         self.tolerance[row] = max(tolerance * min(reach, 1.0), 4.0 * self.rounding[row])
         # A violated row whose gradient vanishes must not get an unbounded weight.
-        scale = max(dense.norm(normal, n), 0.1 * self.excess(row, value) / self.extent)
+        scale = max(vector.norm(normal, n), 0.1 * self.excess(row, value) / self.extent)
         self.row_scale[row] = scale if scale > 0.0 else 1.0 / self.extent
         for j in range(n):
             normal[j] /= self.row_scale[row]

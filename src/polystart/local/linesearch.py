@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from polystart.local import dense
+from polystart.local import dense, vector
 from polystart.local.evaluator import Point
 from polystart.local.linearisation import Linearisation
 from polystart.local.options import Options
@@ -64,7 +64,7 @@ class LineSearch:
         for j in range(n):
             self.step[j] = self.fraction * self.subproblem.step[j]
             self.move[j] = self.step[j] / model.scale[j]
-        slope = dense.dot(model.gradient, self.step, n)
+        slope = vector.dot(model.gradient, self.step, n)
         bend = self.subproblem.curvature.along(self.step)
         for i in range(n):
             along = 0.0
@@ -80,7 +80,7 @@ class LineSearch:
             dense.multiply_transposed(
                 model.evaluator.constraints.columns, self.move, self.expected_c
             )
-            dense.add_scaled(self.expected_c, 1.0, origin.c, model.n_nonlinear)
+            vector.add_scaled(self.expected_c, 1.0, origin.c, model.n_nonlinear)
             gained = model.infeasibility(origin.c) - model.infeasibility(self.expected_c)
             self.choose_penalty(slope + 0.5 * max(bend, 0.0), gained)
             self.noise += self.penalty * model.infeasibility_noise()
@@ -91,7 +91,7 @@ class LineSearch:
     def room_within_step_limit(self, origin: Point) -> float:
         if self.step_limit == INF:
             return INF
-        allowed = self.step_limit * (1.0 + dense.norm(origin.x, self.model.n))
+        allowed = self.step_limit * (1.0 + vector.norm(origin.x, self.model.n))
         return allowed / max(self.distance(), 1e-300)
 
     def distance(self) -> float:
@@ -170,8 +170,8 @@ class LineSearch:
     def correct(self, origin: Point) -> None:
         model, qp = self.model, self.subproblem.qp
         n, m, n_nonlinear = model.n, model.m, model.n_nonlinear
-        dense.copy(self.expected_r, origin.r, m)
-        dense.copy(self.expected_c, origin.c, n_nonlinear)
+        vector.copy(self.expected_r, origin.r, m)
+        vector.copy(self.expected_c, origin.c, n_nonlinear)
         self.extend_expectation(origin.x, self.best.x)
         for _ in range(CORRECTIONS):
             for i in range(m):
@@ -184,12 +184,12 @@ class LineSearch:
             for j in range(n):
                 bend += (qp.step[j] - self.step[j]) * (qp.step[j] - self.step[j])
                 self.spare.x[j] = origin.x[j] + qp.step[j] / model.scale[j]
-            if math.sqrt(bend) > MOST_BEND * dense.norm(self.step, n):
+            if math.sqrt(bend) > MOST_BEND * vector.norm(self.step, n):
                 return
-            dense.copy(self.expected_r, self.best.r, m)
-            dense.copy(self.expected_c, self.best.c, n_nonlinear)
+            vector.copy(self.expected_r, self.best.r, m)
+            vector.copy(self.expected_c, self.best.c, n_nonlinear)
             self.extend_expectation(self.best.x, self.spare.x)
-            expected = 0.5 * dense.dot(self.expected_r, self.expected_r, m)
+            expected = 0.5 * vector.dot(self.expected_r, self.expected_r, m)
             expected += self.penalty * model.infeasibility(self.expected_c)
             if expected > min(self.best_merit, self.merit) - 0.25 * self.predicted:
                 return
@@ -204,8 +204,8 @@ class LineSearch:
         residuals, constraints = self.model.evaluator.residuals, self.model.evaluator.constraints
         for j in range(self.model.n):
             move = end[j] - start[j]
-            dense.add_scaled(self.expected_r, move, residuals.columns[j], residuals.size)
-            dense.add_scaled(self.expected_c, move, constraints.columns[j], constraints.size)
+            vector.add_scaled(self.expected_r, move, residuals.columns[j], residuals.size)
+            vector.add_scaled(self.expected_c, move, constraints.columns[j], constraints.size)
 
     def refine(self, origin: Point) -> None:
         """Search along an accepted step."""
@@ -234,7 +234,7 @@ class LineSearch:
                 wanted = 4.0 * factor
             if room < 0.0:
                 # Beyond x's own size a falling merit more often leads to a plateau than a minimum.
-                reach = self.model.extent / dense.norm(self.step, self.model.n)
+                reach = self.model.extent / vector.norm(self.step, self.model.n)
                 room = max(1.0, min(reach, self.room_within_linear_rows()))
             wanted = min(wanted, room)
             if abs(wanted - factor) <= 1e-3 * factor:
@@ -266,7 +266,7 @@ class LineSearch:
         """
         if not 0.04 * self.merit < self.best_merit < 0.16 * self.merit:
             return False
-        overlap = dense.dot(origin.r, self.best.r, self.model.m)
+        overlap = vector.dot(origin.r, self.best.r, self.model.m)
         return overlap > 0.98 * 2.0 * math.sqrt(origin.cost * self.best.cost)
 
     def room_within_linear_rows(self) -> float:
@@ -276,7 +276,7 @@ class LineSearch:
             if row < model.n:
                 rate = self.step[row]
             else:
-                rate = dense.dot(model.normals[row - model.n], self.step, model.n)
+                rate = vector.dot(model.normals[row - model.n], self.step, model.n)
             rate *= model.row_scale[row]
             spare = 0.01 * model.tolerance[row]
             if rate > 0.0:

@@ -1,6 +1,6 @@
 cimport cython
 from libc cimport math
-from polystart.local cimport dense
+from polystart.local cimport vector
 from polystart.local.linearisation cimport Linearisation
 from polystart.local.subproblem cimport Subproblem
 
@@ -12,7 +12,6 @@ cdef class Optimality:
     cdef readonly double tol, loose_tol, stationarity, complementarity, change, largest_multiplier
     cdef readonly double cost_accuracy
     cdef readonly double[::1] gradient, accuracy
-    cdef readonly object accuracy_array
     cdef readonly bint has_weak_direction
 
     @cython.locals(change=double, along=double)
@@ -24,4 +23,4 @@ cdef class Optimality:
     cdef bint is_acceptable(self) noexcept
     @cython.locals(double_root=bint, hemmed_in=bint)
     cdef bint is_near(self, bint slow) noexcept
-    cdef void assess(self, bint converged) noexcept
+    cdef void assess(self, bint stalled) noexcept

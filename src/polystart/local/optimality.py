@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from polystart.local import dense
+from polystart.local import vector
 from polystart.local.linearisation import Linearisation
 from polystart.local.options import Options
 from polystart.local.subproblem import Subproblem
@@ -32,13 +32,13 @@ class Optimality:
         self.complementarity = 0.0
         self.change = 0.0
         self.largest_multiplier = 0.0
-        self.accuracy = self.accuracy_array = np.zeros(model.n)
+        self.accuracy = np.zeros(model.n)
         self.cost_accuracy = 0.0
         self.has_weak_direction = False
 
     def measure(self) -> None:
         model, qp, n = self.model, self.subproblem.qp, self.model.n
-        dense.copy(self.gradient, model.gradient, n)
+        vector.copy(self.gradient, model.gradient, n)
         self.complementarity = self.largest_multiplier = 0.0
         for row in range(model.total):
             multiplier = self.subproblem.multipliers[row] * model.row_scale[row]
@@ -51,7 +51,7 @@ class Optimality:
             if row < n:
                 self.gradient[row] -= multiplier
             else:
-                dense.add_scaled(self.gradient, -multiplier, qp.normals[row - n], n)
+                vector.add_scaled(self.gradient, -multiplier, qp.normals[row - n], n)
             if row >= model.first_nonlinear:
                 self.largest_multiplier = max(self.largest_multiplier, abs(multiplier))
         self.stationarity = change = 0.0
@@ -116,14 +116,14 @@ class Optimality:
             or (self.stationarity <= 1e-5 * model.residual_norm and model.is_feasible())
         )
 
-    def assess(self, converged: bool) -> None:
+    def assess(self, stalled: bool) -> None:
         """Set the accuracy of x and of the cost. This spends the subproblem's factorisation."""
         model, qp, size = self.model, self.subproblem.qp, self.model.evaluator.size
         norm = model.residual_norm
-        doubt = max(1e-5, 30.0 * self.loose_tol if converged else 1e-2) * norm + 1e3 * model.noise
+        doubt = (1e-2 if stalled else 30.0 * self.loose_tol) * norm + 1e3 * model.noise
         if norm <= 1e-9 * model.extent:
             doubt += 30.0 * norm
-        self.cost_accuracy = (1e-7 if converged else 1e-3) * norm * norm + doubt * doubt
+        self.cost_accuracy = (1e-3 if stalled else 1e-7) * norm * norm + doubt * doubt
         self.cost_accuracy += 100.0 * model.noise * norm + 4.0 * self.complementarity
         self.subproblem.load_rows()
         for row in range(model.total):
@@ -136,5 +136,5 @@ class Optimality:
             spread = qp.spread(j) / model.scale[j]
             if spread * model.influence[j] > WEAK:
                 self.has_weak_direction = True
-            floor = 1e-6 * abs(model.values[j]) + 1e-10 * size[j] if converged else 1e-2 * size[j]
+            floor = 1e-2 * size[j] if stalled else 1e-6 * abs(model.values[j]) + 1e-10 * size[j]
             self.accuracy[j] = max(min(doubt * spread, 1e-2 * size[j]), floor)

@@ -1,5 +1,5 @@
 cimport cython
-from polystart.local cimport dense
+from polystart.local cimport vector
 from polystart.local.qp cimport ActiveSetQP
 
 cdef double EPS

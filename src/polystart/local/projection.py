@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polystart.local import dense
+from polystart.local import vector
 from polystart.local.qp import ActiveSetQP
 from polystart.problem.arrays import Floats
 from polystart.problem.problem import Problem
@@ -71,7 +71,7 @@ class Projection:
                     value += self.linear[row - n, j] * x[j]
                     terms += abs(self.linear[row - n, j] * x[j])
                     normal[j] = self.linear[row - n, j] * size[j]
-                scale = dense.norm(normal, n)
+                scale = vector.norm(normal, n)
                 if scale == 0.0:
                     scale = 1.0
                 for j in range(n):

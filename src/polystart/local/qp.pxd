@@ -1,6 +1,6 @@
 cimport cython
 from libc cimport math
-from polystart.local cimport dense
+from polystart.local cimport dense, vector
 
 cdef double INF, DEPENDENT, DOUBTFUL
 

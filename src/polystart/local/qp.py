@@ -13,7 +13,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from polystart.local import dense
+from polystart.local import dense, vector
 
 INF = float("inf")
 DEPENDENT = 1e-13
@@ -74,7 +74,7 @@ class ActiveSetQP:
             if row < 0:
                 break
             solved = self.enforce(row)
-        dense.fill(self.multipliers, 0.0)
+        vector.fill(self.multipliers, 0.0)
         for position in range(self.size):
             row = self.members[position]
             self.multipliers[row] = self.side[row] * self.dual[position]
@@ -98,7 +98,7 @@ class ActiveSetQP:
         self.side[row] = 0
         if abs(self.target(row, side)) < INF:
             free = self.project(row, side)
-            if free > DOUBTFUL * DOUBTFUL * dense.dot(self.image, self.image, self.n):
+            if free > DOUBTFUL * DOUBTFUL * vector.dot(self.image, self.image, self.n):
                 self.add(row, side)
 
     def target(self, row: int, side: int) -> float:
@@ -107,10 +107,10 @@ class ActiveSetQP:
     def value(self, row: int) -> float:
         if row < self.n:
             return self.step[row]
-        return dense.dot(self.normals[row - self.n], self.step, self.n)
+        return vector.dot(self.normals[row - self.n], self.step, self.n)
 
     def most_violated(self) -> int:
-        length = dense.norm(self.step, self.n)
+        length = vector.norm(self.step, self.n)
         worst, worst_gap = -1, 0.0
         for row in range(self.total):
             if self.side[row] == 0 and self.set_aside[row] == 0:
@@ -127,7 +127,7 @@ class ActiveSetQP:
         gap = side * (self.target(row, side) - value)
         while self.iterations < self.limit:
             free = self.project(row, side)
-            length = dense.norm(self.image, self.n)
+            length = vector.norm(self.image, self.n)
             independent = math.sqrt(free) > DEPENDENT * length
             if not independent and gap <= self.allowance[row]:
                 self.set_aside[row] = 1
@@ -142,7 +142,7 @@ class ActiveSetQP:
                 return True
             if blocking < 0:
                 return False
-            dense.add_scaled(self.dual, -partial, self.work, self.size)
+            vector.add_scaled(self.dual, -partial, self.work, self.size)
             gap -= partial * free
             self.drop(blocking)
         self.exhausted = True
@@ -150,7 +150,7 @@ class ActiveSetQP:
 
     def first_to_release(self, length: float) -> int:
         """The inequality whose multiplier first falls to zero as the new row's grows, or -1."""
-        dense.copy(self.work, self.image, self.size)
+        vector.copy(self.work, self.image, self.size)
         dense.solve_upper(self.triangle, self.work, self.size)
         first, smallest = -1, INF
         for position in range(self.size):
@@ -184,11 +184,11 @@ class ActiveSetQP:
         """Set B = R⁻ᵀ. Put off until a row needs it, because most steps meet no constraint."""
         for i in range(self.n):
             column = self.basis[i]
-            dense.fill(column, 0.0)
+            vector.fill(column, 0.0)
             column[i] = 1.0
             for k in range(i):
                 if self.factor[k, i] != 0.0:
-                    dense.add_scaled(column, -self.factor[k, i], self.basis[k], k + 1)
+                    vector.add_scaled(column, -self.factor[k, i], self.basis[k], k + 1)
             inverse = 1.0 / self.factor[i, i]
             for k in range(i + 1):
                 column[k] *= inverse
@@ -213,7 +213,7 @@ class ActiveSetQP:
     def add(self, row: int, side: int) -> None:
         """Append the row last projected, with one pivoted Householder reflection."""
         n, k, image = self.n, self.size, self.image
-        self.lengths[k] = dense.norm(image, n)
+        self.lengths[k] = vector.norm(image, n)
         largest, free = k, 0.0
         for i in range(k, n):
             free += image[i] * image[i]
@@ -224,15 +224,15 @@ class ActiveSetQP:
         size = math.copysign(math.sqrt(free), image[k])
         image[k] += size
         inverse = 1.0 / (size * image[k])
-        dense.fill(self.work, 0.0)
+        vector.fill(self.work, 0.0)
         along = 0.0
         for i in range(k, n):
             if image[i] != 0.0:
-                dense.add_scaled(self.work, image[i], self.basis[i], n)
+                vector.add_scaled(self.work, image[i], self.basis[i], n)
                 along += image[i] * self.rotated[i]
         for i in range(k, n):
             if image[i] != 0.0:
-                dense.add_scaled(self.basis[i], -inverse * image[i], self.work, n)
+                vector.add_scaled(self.basis[i], -inverse * image[i], self.work, n)
                 self.rotated[i] -= inverse * image[i] * along
         for i in range(k):
             self.triangle[i, k] = image[i]
@@ -281,10 +281,10 @@ class ActiveSetQP:
                 self.step[j] = -self.rotated[j]
             dense.solve_upper(self.factor, self.step, n)
             return
-        dense.fill(self.step, 0.0)
+        vector.fill(self.step, 0.0)
         for i in range(k, n):
-            dense.add_scaled(self.step, -self.rotated[i], self.basis[i], n)
-        dense.copy(self.dual, self.rotated, k)
+            vector.add_scaled(self.step, -self.rotated[i], self.basis[i], n)
+        vector.copy(self.dual, self.rotated, k)
         # The second pass removes the error that an ill-conditioned R leaves in the first.
         for _ in range(2):
             for position in range(k):
@@ -293,19 +293,19 @@ class ActiveSetQP:
                 self.work[position] = side * (self.target(row, side) - self.value(row))
             dense.solve_transposed(self.triangle, self.work, k)
             for position in range(k):
-                dense.add_scaled(self.step, self.work[position], self.basis[position], n)
+                vector.add_scaled(self.step, self.work[position], self.basis[position], n)
                 self.dual[position] += self.work[position]
         dense.solve_upper(self.triangle, self.dual, k)
 
     def damping_sensitivity(self) -> float:
         """Return -½ d‖u‖²/dμ, were μI added to RᵀR with the working set unchanged."""
         if not self.has_basis:
-            dense.copy(self.work, self.step, self.n)
+            vector.copy(self.work, self.step, self.n)
             dense.solve_transposed(self.factor, self.work, self.n)
-            return dense.dot(self.work, self.work, self.n)
+            return vector.dot(self.work, self.work, self.n)
         total = 0.0
         for i in range(self.size, self.n):
-            along = dense.dot(self.basis[i], self.step, self.n)
+            along = vector.dot(self.basis[i], self.step, self.n)
             total += along * along
         return total
 

@@ -1,15 +1,14 @@
 cimport cython
 from libc cimport math
-from polystart.local cimport dense
+from polystart.local cimport vector
 
-cdef object ARRAY, FLOAT, NAN
+cdef object NAN
 
 cdef class Sampler:
-    cdef readonly object function, call_values, call_jacobian, x_array, values_array, jacobian_array
-    cdef object values_shape, jacobian_shape
+    cdef readonly object function, call_values, call_jacobian, values_array, jacobian_array
     cdef readonly Py_ssize_t n, size, value_calls, jacobian_calls
     cdef bint sized
-    cdef readonly double[::1] x, values, column_norms
+    cdef readonly double[::1] values, column_norms
     cdef readonly double[:, ::1] columns
 
     cdef void reset(self) noexcept

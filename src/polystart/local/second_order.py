@@ -24,7 +24,7 @@ class Finding:
     """What the probes showed."""
 
     better: Floats | None = None
-    """A clearly better point, from which the solve should go on."""
+    """The point from which the solve should go on."""
     plateau: bool = False
     flat: NDArray[np.bool_] | None = None
     """A mask of the variables that can change without changing the cost."""
@@ -57,6 +57,8 @@ class Neighbourhood:
         normals = np.asarray(model.normals)[self.held[self.n :]]
         loose = ~self.held[: self.n] & ~(np.abs(normals) > 1e-8).any(axis=0)
         dead = loose & (response <= 1e-6 * model.residual_norm) & (not self.sqp.exact)
+        if sum(self._resize(int(j)) for j in np.flatnonzero(dead)):
+            return Finding(better=self.x.copy())
         level = np.zeros(self.n, dtype=bool)
         for j in np.flatnonzero(dead):
             level[j] = self._explore_variable(int(j), finding)
@@ -114,6 +116,23 @@ class Neighbourhood:
         x[j] = value
         return self._rise() if self._visit(x) else None
 
+    def _resize(self, j: int) -> bool:
+        """Enlarge a variable's size if it looks dead only because it started far too small."""
+        model = self.model
+        slope = model.evaluator.residuals.column_norms[j]
+        if not slope * 1e6 * max(self.size[j], 1.0) > model.residual_norm:
+            return False
+        reach = model.residual_norm / slope
+        for move in (STRIDE * reach, -STRIDE * reach):
+            if self._change_variable(j, self.x[j] + move) is not None:
+                expected = (self.probe.x[j] - self.x[j]) * np.asarray(model.evaluator.residuals.columns[j])
+                error = self.probe.r_array - self.centre.r_array - expected
+                if error @ error >= 0.25 * (expected @ expected):
+                    return False
+                model.evaluator.typical[j] = 0.1 * reach
+                return True
+        return False
+
     def _explore_variable(self, j: int, finding: Finding) -> bool:
         """Probe a variable that the residuals do not respond to; return whether it is flat."""
         model, x, size = self.model, self.x[j], self.size[j]
@@ -123,11 +142,6 @@ class Neighbourhood:
             return False
         slope = model.evaluator.residuals.column_norms[j]
         values = [x / 2, x / 8, x / 64, x / 4096, 0.0, x + 4 * size, x - 4 * size]
-        if slope > 0.0:
-            # A start far below the variable's true size looks dead too. Newton's step finds it.
-            newton = x - model.gradient[j] * model.scale[j] / slope / slope
-            if abs(newton) < 1e6 * max(size, 1.0):
-                values.append(newton)
         lowest = -max(self.negligible, 1e-6 * self.centre.cost)
         responds = slope > 0.0
         for value in dict.fromkeys(values):

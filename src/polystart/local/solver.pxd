@@ -1,21 +1,25 @@
-from polystart.local cimport dense
+from polystart.local cimport vector
 from polystart.local.evaluator cimport Evaluator
 from polystart.local.linearisation cimport Linearisation
 from polystart.local.projection cimport Projection
 from polystart.local.sqp cimport Sqp
 
+cdef object CONVERGED, STALLED, INFEASIBLE
 cdef double INF
 cdef Py_ssize_t ESCAPES
 
 cdef class LocalSolver:
-    cdef readonly object problem, options, stack, origin_array, layout, inspector, check
+    cdef readonly object problem, options, stack, origin_array, layout, inspector, check, on_start
     cdef Py_ssize_t n
     cdef readonly Evaluator evaluator
     cdef Projection projection
-    cdef double[::1] origin
+    cdef double[::1] origin, given
+    cdef double detail_below
     cdef readonly Sqp sqp
-    cdef bint running, primed
+    cdef bint running, primed, is_stacked
 
+    cpdef object solve_one_of_many(self, object x0, double detail_below)
+    cdef object detail(self, Sqp sqp)
     cdef object solve_safely(self)
     cdef object attempt(self)
     cdef bint begin_at(self, double[::1] x)

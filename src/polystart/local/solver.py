@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from polystart.local import dense
+from polystart.local import vector
 from polystart.local.controls import Controls, DerivativeCheck
 from polystart.local.end import AT_LOWER, AT_UPPER, EQUALITY, Detail, End
 from polystart.local.evaluator import Evaluator
@@ -19,8 +19,11 @@ from polystart.problem.arrays import Floats
 from polystart.problem.problem import AbandonStart, Problem
 from polystart.problem.returns import StackedRows
 
+vector.connect_to_numpy()
+
 INF = float("inf")
 NAN = float("nan")
+CONVERGED, STALLED, INFEASIBLE = Status.CONVERGED, Status.STALLED, Status.INFEASIBLE
 ESCAPES = 4
 """How many times a solve may go on from a better point that a probe found."""
 
@@ -36,9 +39,13 @@ class LocalSolver:
         self.n = problem.n
         self.stack = StackedRows(problem.nonlinear, problem.n)
         constraints = self.stack.function() if problem.nonlinear else None
+        self.is_stacked = len(problem.nonlinear) > 1
+        self.on_start = problem.on_start
         self.evaluator = Evaluator(problem, constraints, options)
         self.projection = Projection(problem, options.linear_feasibility_tol, self.qp_limit(0))
         self.origin = self.origin_array = np.zeros(problem.n)
+        self.given = np.zeros(problem.n)  # the start within the bounds, before its projection
+        self.detail_below = INF
         self.sqp: Sqp | None = None
         self.layout: list[int] = []
         self.running = False
@@ -54,7 +61,14 @@ class LocalSolver:
 
     def solve(self, x0: Floats) -> End:
         """Solve from x0. Whatever the model raises becomes a status; only Ctrl-C passes."""
-        self.origin_array[...] = x0
+        with np.errstate(all="ignore"):
+            return self.solve_one_of_many(x0, INF)
+
+    def solve_one_of_many(self, x0: Floats, detail_below: float) -> End:
+        """For a caller that silences NumPy's warnings itself, and needs only cheap ends' details."""
+        if not vector.from_array(self.origin, x0):
+            self.origin_array[...] = x0
+        self.detail_below = detail_below
         self.running = False
         if self.inspector is not None:
             self.inspector.trace = None
@@ -65,8 +79,7 @@ class LocalSolver:
 
     def solve_safely(self) -> End:
         try:
-            with np.errstate(all="ignore"):
-                return self.attempt()
+            return self.attempt()
         except KeyboardInterrupt:
             raise
         except AbandonStart:
@@ -78,8 +91,8 @@ class LocalSolver:
         evaluator = self.evaluator
         self.projection.clip(self.origin)
         self.choose_typical_sizes()
+        vector.copy(self.given, self.origin, self.n)
         as_given = self.check is not None and self.check.at_given_start
-        given = self.origin_array.copy() if as_given else None
         feasible = self.projection.project(self.origin, evaluator.typical)
         evaluator.reset(self.origin)
         if not feasible:
@@ -89,10 +102,11 @@ class LocalSolver:
             )
             end.violation = self.projection.violation
             return end
-        if self.problem.on_start is not None:
-            self.problem.on_start()
-        self.stack.forget_sizes()
-        error = self.check_derivatives() if given is not None and self.begin_at(given) else None
+        if self.on_start is not None:
+            self.on_start()
+        if self.is_stacked:
+            self.stack.forget_sizes()
+        error = self.check_derivatives() if as_given and self.begin_at(self.given) else None
         if error is None and not self.begin_at(self.origin):
             return self.failure(Status.NOT_FINITE, None)
         if self.check is not None and not as_given:
@@ -109,7 +123,7 @@ class LocalSolver:
         finite = self.evaluator.sample(x)
         sqp = self.workspace()
         sqp.iteration = 0
-        dense.copy(sqp.point.x, x, self.n)
+        vector.copy(sqp.point.x, x, self.n)
         self.evaluator.store(sqp.point)
         return finite and sqp.begin()
 
@@ -131,18 +145,19 @@ class LocalSolver:
     def workspace(self) -> Sqp:
         """The work arrays for the sizes that the first call returned."""
         evaluator = self.evaluator
-        layout = self.stack.layout(evaluator.constraints.size)
         if (
             self.sqp is None
             or self.sqp.model.m != evaluator.residuals.size
-            or layout != self.layout
+            or self.sqp.model.n_nonlinear != evaluator.constraints.size
+            or (self.is_stacked and self.stack.layout(0) != self.layout)
         ):
             sides = self.stack.sides(evaluator.constraints.size)
             lower = np.concatenate((self.projection.lower, sides[0]))
             upper = np.concatenate((self.projection.upper, sides[1]))
             model = Linearisation(self.problem, self.options, evaluator, lower, upper)
             self.sqp = Sqp(model, self.options, self.qp_limit(evaluator.constraints.size))
-            self.layout = layout
+            self.layout = self.stack.layout(0)
+            self.detail_below = INF  # The detail is how a caller learns of new sizes.
             if self.inspector is not None:
                 self.inspector.attach(self.sqp)
         return self.sqp
@@ -156,12 +171,12 @@ class LocalSolver:
                 break
             if escapes == ESCAPES:
                 # The cost keeps falling along a direction that the derivatives cannot see.
-                end.status = Status.PLATEAU if end.status is Status.CONVERGED else end.status
+                end.status = Status.PLATEAU if end.status is CONVERGED else end.status
                 break
             escapes += 1
             sqp.point.x_array[...] = better
             if not (self.evaluator.evaluate(sqp.point) and sqp.begin()):
-                end.status = Status.STALLED if end.status is Status.CONVERGED else end.status
+                end.status = Status.STALLED if end.status is CONVERGED else end.status
                 break
         end.nfev = self.evaluator.residuals.value_calls
         end.njev = self.evaluator.residuals.jacobian_calls
@@ -169,9 +184,9 @@ class LocalSolver:
 
     def confirm(self, sqp: Sqp, end: End) -> Floats | None:
         """Probe a doubtful end and amend it. Return a better point if the solve should go on."""
-        if end.status is Status.INFEASIBLE:
+        if end.status is INFEASIBLE:
             return Neighbourhood(sqp).find_less_infeasible() if sqp.iteration < 20 else None
-        if end.status is not Status.CONVERGED:
+        if end.status is not CONVERGED:
             return None
         symmetric = not sqp.exact and self.may_be_symmetric(sqp)
         if not (symmetric or sqp.optimality.has_weak_direction):
@@ -185,7 +200,7 @@ class LocalSolver:
 
     def may_be_symmetric(self, sqp: Sqp) -> bool:
         """Whether a free variable never moved, or two that began equal still are."""
-        x, origin, size = sqp.point.x, self.origin, self.evaluator.size
+        x, origin, size = sqp.point.x, self.given, self.evaluator.size
         for j in range(self.n):
             if sqp.subproblem.qp.side[j] != 0:
                 continue
@@ -200,33 +215,15 @@ class LocalSolver:
         return False
 
     def describe(self, sqp: Sqp, status: Status) -> End:
-        model, point, evaluator = sqp.model, sqp.point, self.evaluator
-        multipliers, active = np.zeros(model.total), np.zeros(model.total, dtype=np.intp)
-        for row in range(model.total):
-            multiplier = sqp.subproblem.multipliers[row]
-            if model.lower[row] == model.upper[row]:
-                active[row] = EQUALITY
-            elif multiplier > 0.0 or (multiplier == 0.0 and model.values[row] <= model.lower[row]):
-                active[row] = AT_LOWER
-            elif multiplier < 0.0 or model.values[row] >= model.upper[row]:
-                active[row] = AT_UPPER
-            if multiplier != 0.0:
-                multipliers[row] = multiplier
-        detail = Detail(
-            point.r_array.copy(),
-            evaluator.residuals.jacobian_array.copy(),
-            point.c_array.copy(),
-            evaluator.constraints.jacobian_array.copy(),
-            multipliers,
-            active,
-        )
-        sqp.optimality.assess(status is Status.CONVERGED)
+        point = sqp.point
+        detail = self.detail(sqp) if point.cost < self.detail_below else None
+        sqp.optimality.assess(status is STALLED)
         return End(
             status,
-            point.x_array.copy(),
+            vector.to_array(point.x),
             point.cost,
-            model.violation(),
-            sqp.optimality.accuracy_array.copy(),
+            sqp.model.violation(),
+            vector.to_array(sqp.optimality.accuracy),
             sqp.optimality.cost_accuracy,
             sqp.iteration,
             0,
@@ -235,6 +232,26 @@ class LocalSolver:
             None,
             sqp.last_step,
             sqp.search.distance(),
+        )
+
+    def detail(self, sqp: Sqp) -> Detail:
+        model, multipliers = sqp.model, sqp.subproblem.multipliers
+        active = np.zeros(model.total, dtype=np.intp)
+        for row in range(model.total):
+            multiplier, value = multipliers[row], model.values[row]
+            if model.lower[row] == model.upper[row]:
+                active[row] = EQUALITY
+            elif multiplier > 0.0 or (multiplier == 0.0 and value <= model.lower[row]):
+                active[row] = AT_LOWER
+            elif multiplier < 0.0 or value >= model.upper[row]:
+                active[row] = AT_UPPER
+        return Detail(
+            vector.to_array(sqp.point.r),
+            self.evaluator.residuals.jacobian_array.copy(),
+            vector.to_array(sqp.point.c),
+            self.evaluator.constraints.jacobian_array.copy(),
+            vector.to_array(multipliers),
+            active,
         )
 
     def failure(self, status: Status, error: BaseException | None) -> End:

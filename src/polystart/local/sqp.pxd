@@ -1,6 +1,6 @@
 cimport cython
 from libc cimport math
-from polystart.local cimport dense
+from polystart.local cimport vector
 from polystart.local.curvature cimport Curvature
 from polystart.local.evaluator cimport Evaluator, Point
 from polystart.local.linearisation cimport Linearisation

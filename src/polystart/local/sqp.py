@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from polystart.local import dense
+from polystart.local import vector
 from polystart.local.curvature import Curvature
 from polystart.local.evaluator import Point
 from polystart.local.linearisation import Linearisation
@@ -73,8 +73,8 @@ class Sqp:
         self.idle = 0
         self.last_change = INF
         self.slow = self.subproblem.restoring = False
-        dense.fill(self.search.last_move, 0.0)
-        dense.copy(self.milestone.x, self.point.x, model.n)
+        vector.fill(self.search.last_move, 0.0)
+        vector.copy(self.milestone.x, self.point.x, model.n)
         self.milestone.cost = self.point.cost
         self.window_gain = 0.0
 

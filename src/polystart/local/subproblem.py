@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from polystart.local import dense
+from polystart.local import dense, vector
 from polystart.local.curvature import Curvature
 from polystart.local.elastic import ElasticStep
 from polystart.local.linearisation import Linearisation
@@ -55,7 +55,7 @@ class Subproblem:
             self.qp.side[row] = 0
             self.qp.multipliers[row] = 0.0
             self.multipliers[row] = 0.0
-        dense.fill(self.step, 0.0)
+        vector.fill(self.step, 0.0)
         self.modified = False
 
     def solve(self, radius: float) -> bool:
@@ -81,7 +81,7 @@ class Subproblem:
                 solved = self.solve_relaxed(radius)
             solved = solved and (self.restoring or self.fit_radius(radius))
         if solved:
-            dense.copy(self.step, self.qp.step, model.n)
+            vector.copy(self.step, self.qp.step, model.n)
             for row in range(model.total):
                 self.multipliers[row] = self.qp.multipliers[row] / model.row_scale[row]
         return solved
@@ -111,7 +111,7 @@ class Subproblem:
         model, qp = self.model, self.qp
         left = wanted = 0.0
         for row in range(model.first_nonlinear, model.total):
-            reached = dense.dot(qp.normals[row - model.n], self.elastic.qp.step, model.n)
+            reached = vector.dot(qp.normals[row - model.n], self.elastic.qp.step, model.n)
             value = model.values[row] + reached * model.row_scale[row]
             left += model.excess(row, value) / model.row_scale[row]
             wanted += model.excess(row, model.values[row]) / model.row_scale[row]
@@ -122,7 +122,7 @@ class Subproblem:
         if qp.exhausted:
             return False
         # The relaxed rows may leave a single point, which rounding can hide: the elastic step.
-        dense.copy(qp.step, self.elastic.qp.step, model.n)
+        vector.copy(qp.step, self.elastic.qp.step, model.n)
         self.reset()
         self.length = self.elastic.length
         self.relaxed = True
@@ -133,7 +133,7 @@ class Subproblem:
             return True
         self.limited = True
         low = self.damping
-        pull = dense.norm(self.model.gradient, self.model.n)
+        pull = vector.norm(self.model.gradient, self.model.n)
         high = low + 10.0 * (pull / radius + self.curvature_size + 1.0)
         for _ in range(15):
             sensitivity = self.qp.damping_sensitivity()
@@ -174,7 +174,7 @@ class Subproblem:
             self.factorise_gauss_newton(damping)
         solved = self.qp.solve()
         self.iterations += self.qp.iterations
-        self.length = dense.norm(self.qp.step, self.model.n)
+        self.length = vector.norm(self.qp.step, self.model.n)
         return solved and math.isfinite(self.length)
 
     def factorise_gauss_newton(self, damping: float) -> None:
@@ -197,7 +197,7 @@ class Subproblem:
         damping = max(damping, 1e-14)
         stiffness = 0.0
         for _ in range(30):
-            dense.copy(self.gradient, self.model.gradient, n)
+            vector.copy(self.gradient, self.model.gradient, n)
             for i in range(n):
                 for j in range(i, n):
                     factor[i, j] = self.hessian[i, j]
@@ -234,7 +234,7 @@ class Subproblem:
                 self.gradient[row] -= stiffness * target
             else:
                 dense.add_outer(qp.factor, stiffness, qp.normals[row - n])
-                dense.add_scaled(self.gradient, -stiffness * target, qp.normals[row - n], n)
+                vector.add_scaled(self.gradient, -stiffness * target, qp.normals[row - n], n)
 
     def correct(self, residual_error: Floats, constraint_error: Floats) -> bool:
         """Solve again, allowing for what the linear models missed at a trial point.

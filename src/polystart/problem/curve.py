@@ -27,6 +27,15 @@ def as_observations(xdata: Any, ydata: Any, sigma: Any) -> Observations:
     return Observations(x, y, None if sigma is None else _weights(sigma, len(y)))
 
 
+def data_ranges(data: Observations) -> dict[str, tuple[float, float]]:
+    """The least and greatest value of y, and of each predictor if x is an array of them."""
+    columns = {"ydata": data.y}
+    if isinstance(data.x, np.ndarray) and data.x.dtype.kind == "f" and data.x.size:
+        rows = data.x.T if len(data.x.shape) > 1 and len(data.x) == len(data.y) else data.x
+        columns |= {f"xdata[{k}]": row for k, row in enumerate(np.atleast_2d(rows)[:16])}
+    return {name: (float(values.min()), float(values.max())) for name, values in columns.items()}
+
+
 def curve_residuals(f: Any, data: Observations, jac: Any) -> Function:
     """r = W (f(xdata, *p) - ydata), where WᵀW is the inverse of the data's covariance."""
     require_callable(f, "f")

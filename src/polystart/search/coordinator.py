@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from polystart.search.backlog import Backlog
 from polystart.search.ledger import Ledger
 from polystart.search.outcomes import Batch, Outcomes
 from polystart.search.pace import Pace
@@ -114,8 +115,6 @@ class Coordinator:
         self._ledger = Ledger(plan.job, plan.n_starts)
         self._stopper = Stopper(plan.rules, self._ledger, began or monotonic())
         self._pace = Pace(plan.batch_size)
-        self._gaps = deque([range(plan.n_starts)])
-        self._unsent = plan.n_starts
 
     def run(self) -> Findings:
         ledger, stopper, journal = self._ledger, self._stopper, self._journal
@@ -125,7 +124,8 @@ class Coordinator:
                 return Findings(ledger, [], [], "cancelled")
             self._resume(journal)
         stopper.check(has_news=False)
-        while stopper.reason is None and (self._submit() or ledger.n_left):
+        backlog = Backlog(self._plan.starts, ledger)
+        while stopper.reason is None and (self._submit(backlog) or ledger.n_left):
             arrived = self._take()
             self._enter(arrived)
             stopper.check(has_news=bool(arrived))
@@ -151,28 +151,22 @@ class Coordinator:
             self._stopper.observe(outcomes)
             if self._watch is not None:
                 self._watch(self._ledger, [outcomes])
-        self._gaps, self._unsent = deque(self._ledger.gaps()), self._ledger.n_left
 
-    def _submit(self) -> bool:
+    def _submit(self, backlog: Backlog) -> bool:
         """Fill the dispatcher. Tell whether anything is in flight."""
         dispatcher, journal = self._dispatcher, self._journal
         if journal is not None and dispatcher.room and (probe := journal.witnesses.start_probe()):
             dispatcher.submit(probe)
-        while self._gaps and dispatcher.room:
-            if not self._pace.is_settled and dispatcher.in_flight > 2 * dispatcher.slots:
+        while backlog.size and dispatcher.room:
+            is_fed = dispatcher.in_flight > 2 * dispatcher.slots
+            if is_fed and not self._pace.is_settled:
                 break  # A deep queue would fill with batches that are far too small.
-            gap = self._gaps[0]
-            size = min(len(gap), self._pace.next_size(self._unsent, dispatcher.slots))
-            points = self._plan.starts.draw(gap.start, size, self._ledger)
-            if not len(points):
+            size = self._pace.next_size(backlog.size, dispatcher.slots)
+            if (batch := backlog.take(size, look_ahead=not is_fed)) is None:
                 if not dispatcher.in_flight:
-                    raise RuntimeError(f"no start {gap.start} was drawn, and no outcome is due")
+                    raise RuntimeError("no start can be drawn, and no outcome is due")
                 break
-            self._unsent -= len(points)
-            self._gaps[0] = gap[len(points) :]
-            if not self._gaps[0]:
-                self._gaps.popleft()
-            dispatcher.submit(Batch(np.arange(gap.start, gap.start + len(points)), points))
+            dispatcher.submit(batch)
         return bool(dispatcher.in_flight)
 
     def _take(self) -> list[Outcomes]:

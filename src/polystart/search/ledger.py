@@ -56,12 +56,6 @@ class Ledger:
             self._first_pending += len(ahead)
         return self._first_pending
 
-    def gaps(self) -> list[range]:
-        """The runs of starts that have not ended."""
-        pending = self.rows["status"] == PENDING
-        edges = np.flatnonzero(np.diff(pending, prepend=False, append=False))
-        return [range(begin, end) for begin, end in edges.reshape(-1, 2).tolist()]
-
     def close(self, prefix: int | None = None) -> None:
         """Mark as not run each start that has not ended, and all from `prefix` on."""
         if prefix is not None:

@@ -3,8 +3,9 @@
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
-from polystart.problem.arrays import Floats
+from polystart.problem.arrays import Floats, Ints
 from polystart.search.ledger import Ledger
 from polystart.search.sobol import Sobol
 
@@ -15,8 +16,14 @@ _HUGE = float(np.finfo(np.float64).max)
 class Starts(Protocol):
     """A source of starts. Start i never depends on timing or on how starts are grouped."""
 
-    def draw(self, first: int, count: int, ledger: Ledger) -> Floats:
-        """Up to `count` starts from index `first`; fewer only while earlier outcomes are due."""
+    def horizon(self, ledger: Ledger) -> int:
+        """Every start below this index can be drawn now. It lies beyond the first pending one."""
+
+    def is_independent(self, indices: Ints) -> NDArray[np.bool_]:
+        """Which starts depend on no outcome, and so can be drawn beyond the horizon."""
+
+    def draw(self, indices: Ints, ledger: Ledger) -> Floats:
+        """The starts with these indices, which ascend."""
 
 
 class SobolStarts:
@@ -35,20 +42,34 @@ class SobolStarts:
     ) -> None:
         self._given = given
         self._log = list(log_scale)
-        self._lower, self._upper = finite_box(given, lower, upper)
-        self._sobol = Sobol(len(lower), seed)
+        self._lower, self._upper = lower, upper
+        self._seed = seed
+        self._sobol: Sobol | None = None  # Made at the first start that is not given.
 
-    def draw(self, first: int, count: int, ledger: Ledger) -> Floats:
-        given = self._given[first : first + count]
-        if len(given) == count:
-            return given
-        unit = self._sobol.points(first + len(given), count - len(given))
+    def horizon(self, ledger: Ledger) -> int:
+        return len(ledger.rows)
+
+    def is_independent(self, indices: Ints) -> NDArray[np.bool_]:
+        return np.ones(len(indices), np.bool_)
+
+    def draw(self, indices: Ints, ledger: Ledger) -> Floats:
+        if indices[-1] < len(self._given):
+            return self._given[indices]
+        if indices[0] < len(self._given):
+            given = indices < len(self._given)
+            return np.concatenate([self._given[indices[given]], self.draw(indices[~given], ledger)])
+        if self._sobol is None:
+            self._sobol = Sobol(len(self._lower), self._seed)
+            self._lower, self._upper = finite_box(self._given, self._lower, self._upper)
+        unit = self._sobol.points(int(indices[0]), int(indices[-1] - indices[0]) + 1)
+        if len(unit) > len(indices):
+            unit = unit[indices - indices[0]]
         # Not lower + unit * width: the width can overflow.
         points = self._lower * (1 - unit) + self._upper * unit
         if log := self._log:
             low, high = np.log(self._lower[log]), np.log(self._upper[log])
             points[:, log] = np.exp(low + unit[:, log] * (high - low))
-        return np.concatenate([given, np.minimum(np.maximum(points, self._lower), self._upper)])
+        return np.minimum(np.maximum(points, self._lower), self._upper)
 
 
 def finite_box(given: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

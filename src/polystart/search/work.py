@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from time import perf_counter
 from typing import Any
 
@@ -11,13 +12,16 @@ from polystart.cluster.steps import NO_STEP, Steps
 from polystart.local.controls import Controls
 from polystart.local.end import Detail, End
 from polystart.local.options import Options
+from polystart.local.solver import LocalSolver
 from polystart.local.status import Status
 from polystart.problem.problem import Problem
-from polystart.search.outcomes import CODES, Batch, Failure, Outcomes, Rows, row_type
+from polystart.search.outcomes import Batch, Failure, Outcomes, Rows, row_type
 from polystart.search.ranking import Wanted, least_infeasible, rank
+from polystart.search.tabulate import RowWriter
 
 _SPARE_BYTES = 2**16
 """Unneeded details up to this size cost less to carry along than to sort out."""
+_ONLY_BEST = Wanted(1)
 _WORKING_BYTES = 2**24
 _DETAIL_OVERHEAD_BYTES = 800
 
@@ -40,34 +44,30 @@ class Job:
         return max(self.options.feasibility_tol, self.options.linear_feasibility_tol)
 
     def __call__(self, batch: Batch) -> Outcomes:
-        with Steps() as steps:
+        with Steps() as steps, np.errstate(all="ignore"):
             return self._solve(batch, steps)
 
-    def _solve(self, batch: Batch, steps: Steps) -> Outcomes:
-        from polystart.local.solver import LocalSolver  # Lazy: it may load SciPy.
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_solver"}
 
-        solver = LocalSolver(self.problem, self.options, self.controls)
+    @cached_property
+    def _solver(self) -> LocalSolver:
+        """Kept from task to task, since its work arrays cost more than a cheap solve."""
+        return LocalSolver(self.problem, self.options, self.controls)
+
+    def _solve(self, batch: Batch, steps: Steps) -> Outcomes:
+        solve = self._solver.solve_one_of_many
         rows = np.empty(len(batch.indices), row_type(self.problem.n))
-        outcomes = Outcomes(batch.indices, rows)
+        writer, outcomes = RowWriter(rows, batch.points), Outcomes(batch.indices, rows)
         details: dict[int, Detail] = {}
         indices = batch.indices.tolist()
-        for row, (index, x0) in enumerate(zip(indices, batch.points, strict=True)):
+        # When one minimum is wanted, no end that costs more than a converged one can be shown.
+        only_best, detail_below = self.wanted == _ONLY_BEST and self.note is None, np.inf
+        for row, index in enumerate(indices):
             steps.begin(row)
             began = perf_counter()
-            end = solver.solve(x0.copy())
-            rows[row] = (
-                x0,
-                end.x,
-                end.accuracy,
-                end.cost,
-                end.cost_accuracy,
-                end.violation,
-                perf_counter() - began,
-                end.nit,
-                end.nfev,
-                end.njev,
-                CODES[end.status],
-            )
+            end = solve(writer.start(row), detail_below)
+            writer.write(row, end, perf_counter() - began)
             if end.error is not None:
                 if self.raise_errors and end.status is Status.ERROR:
                     raise end.error
@@ -79,6 +79,8 @@ class Job:
             if (detail := end.detail) is not None:
                 outcomes.lengths.setdefault((len(detail.fun), len(detail.constraint_values)), index)
                 details[row] = detail
+                if only_best and end.status is Status.CONVERGED:
+                    detail_below = min(detail_below, end.cost)
                 if self._too_many(details, 2 * self.wanted.n_best, _WORKING_BYTES):
                     details = self.prune(rows, details)
         steps.begin(NO_STEP)

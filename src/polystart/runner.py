@@ -26,6 +26,7 @@ from polystart.search.work import Job
 if TYPE_CHECKING:
     from polystart.search.journal import Keeping
 
+_DEFAULT_OPTIONS = Options()
 STRATEGIES = ("adaptive", "sobol")
 _DEFAULT_STARTS_PER_VARIABLE = 64
 _MOST_DEFAULT_STARTS = 768
@@ -122,7 +123,7 @@ def _rules(settings: Settings, cancel: Event | None) -> Rules:
 
 def _plan(setup: Setup, settings: Settings, seed: int, rules: Rules) -> Plan:
     starts = _starts(setup, settings.strategy, seed)
-    options = Options() if settings.options is None else settings.options
+    options = _DEFAULT_OPTIONS if settings.options is None else settings.options
     if not isinstance(options, Options):
         raise TypeError(f"options must be a polystart.Options, not {type(options).__name__}")
     n_best = as_count(settings.n_best, "n_best", 1)
@@ -145,7 +146,7 @@ def _starts(setup: Setup, strategy: Any, seed: int) -> Starts:
     return SobolStarts(setup.given, setup.start_lower, setup.start_upper, seed, setup.log_scale)
 
 
-def count_starts(asked: Any, n_best: int, n_given: int, n: int = 1) -> int:
+def count_starts(asked: Any, n_best: int, n_given: int, n: int) -> int:
     if asked is None:
         by_size = min(_DEFAULT_STARTS_PER_VARIABLE * n, _MOST_DEFAULT_STARTS)
         return max(by_size, _DEFAULT_STARTS_PER_MINIMUM * n_best, n_given)

@@ -11,10 +11,11 @@ cdef class Curvature:
     cdef readonly bint in_use, learning, was_reset
     cdef public bint residual_term_helps
     cdef public Py_ssize_t reset_frequency
+    cdef double least_cosine
     cdef Py_ssize_t memory, stored
-    cdef readonly double[:, ::1] matrix, residual_term, steps
+    cdef readonly double[:, ::1] matrix, residual_term, steps, terms
     cdef double[:, :, ::1] changes
-    cdef readonly double[::1] weights, step, secant, gradient_change, work
+    cdef readonly double[::1] weights, coefficients, step, secant, gradient_change, work
 
     cdef void reset(self) noexcept
     @cython.locals(gauss_newton=double, along=double, error=double, remaining=double)
@@ -22,6 +23,8 @@ cdef class Curvature:
     cdef void arrive(self, double[::1] multipliers) noexcept
     cdef void update_residual_term(self) noexcept
     @cython.locals(constrained=bint, total=double)
-    cdef void assemble(self, Py_ssize_t iteration) noexcept
-    cdef void apply_pair(self, Py_ssize_t slot) noexcept
+    cdef void assemble(self, Py_ssize_t iteration)
+    @cython.locals(coefficients=object)
+    cdef void add_constraint_term(self)
+    cdef bint find_term(self, Py_ssize_t row, Py_ssize_t slot, Py_ssize_t first, Py_ssize_t count) noexcept
     cdef double along(self, double[::1] step) noexcept

@@ -4,15 +4,17 @@ The Lagrangian's Hessian is JᵀJ + Σ rᵢ∇²rᵢ - Σ λᵢ∇²cᵢ. A step
 as (J₊ - J)ᵀr₊ and (C₊ - C)ᵀλ.
 
 The residual term is one matrix, sized and updated as by Dennis, Gay and Welsch, and used only while
-it predicts the cost better than Gauss-Newton. Multipliers change too fast for that, so the
-constraint term is rebuilt for the present λ from the last few C₊ - C, by rank-one updates.
+it predicts the cost better than Gauss-Newton. Multipliers change too fast for that, so each
+constraint has its own estimate, rebuilt from its last few changes of gradient by symmetric rank-one
+updates. A constraint that is curved in few directions, as most are, is then known within a few
+steps however large n is.
 """
 
 import math
 
 import numpy as np
 
-from polystart.local import dense, vector
+from polystart.local import blocked, dense, vector
 from polystart.local.evaluator import Point
 from polystart.local.linearisation import Linearisation
 from polystart.problem.arrays import Floats
@@ -37,7 +39,10 @@ class Curvature:
         self.memory = min(n + 1, max(4, 100_000 // (n * n_nonlinear + 1)))
         self.stored = 0
         self.steps = np.zeros((self.memory, n))
-        self.changes = np.zeros((self.memory, n, n_nonlinear))
+        self.changes = np.zeros((self.memory, n_nonlinear, n))
+        self.terms = np.zeros((self.memory * n_nonlinear, n))
+        self.coefficients = np.zeros(self.memory * n_nonlinear)
+        self.least_cosine = 0.07 / math.sqrt(n)
         self.weights = np.zeros(n_nonlinear)
         self.step = np.zeros(n)
         self.secant = np.zeros(n)
@@ -66,7 +71,7 @@ class Curvature:
         for j in range(n):
             self.steps[slot, j] = self.step[j]
             for i in range(model.n_nonlinear):
-                self.changes[slot, j, i] = model.evaluator.constraints.columns[j, i]
+                self.changes[slot, i, j] = model.evaluator.constraints.columns[j, i]
         gauss_newton = vector.dot(model.gradient, self.work, n)
         for i in range(n):
             along = 0.0
@@ -98,7 +103,7 @@ class Curvature:
             self.gradient_change[j] = gradient - self.gradient_change[j]
             for i in range(model.n_nonlinear):
                 now = model.evaluator.constraints.columns[j, i]
-                self.changes[slot, j, i] = now - self.changes[slot, j, i]
+                self.changes[slot, i, j] = now - self.changes[slot, i, j]
         self.stored += 1
         self.update_residual_term()
 
@@ -140,8 +145,7 @@ class Curvature:
             return
         dense.clear(self.matrix)
         if constrained:
-            for age in range(max(0, self.stored - self.memory), self.stored):
-                self.apply_pair(age % self.memory)
+            self.add_constraint_term()
         total = 0.0
         for i in range(model.n):
             for j in range(i, model.n):
@@ -150,25 +154,39 @@ class Curvature:
                 total += abs(self.matrix[i, j])
         self.in_use = total > 0.0 and math.isfinite(total)
 
-    def apply_pair(self, slot: int) -> None:
-        n, scale = self.model.n, self.model.scale
-        dense.multiply(self.changes[slot], self.weights, self.secant)
+    def add_constraint_term(self) -> None:
+        """Add -λᵢ Bᵢ for each active row, where Bᵢ is a sum of terms v vᵀ / (vᵀs)."""
+        n, count = self.model.n, 0
+        for row in range(self.model.n_nonlinear):
+            if self.weights[row] != 0.0:
+                first = count
+                for age in range(max(0, self.stored - self.memory), self.stored):
+                    if self.find_term(row, age % self.memory, first, count):
+                        count += 1
+                for k in range(first, count):
+                    self.coefficients[k] *= self.weights[row]
+        if n >= blocked.MANY_VARIABLES:
+            coefficients = np.asarray(self.coefficients)[:count]
+            blocked.add_products(self.matrix, self.terms[:count], coefficients)
+        else:
+            for k in range(count):
+                dense.add_outer(self.matrix, self.coefficients[k], self.terms[k])
+
+    def find_term(self, row: int, slot: int, first: int, count: int) -> bool:
+        """Set term `count` to what the row's earlier terms miss of one step. False if unsafe."""
+        n, scale, term = self.model.n, self.model.scale, self.terms[count]
         for j in range(n):
             self.step[j] = self.steps[slot, j] * scale[j]
-        dense.multiply_symmetric(self.matrix, self.step, self.work)
-        for j in range(n):
-            self.work[j] = self.secant[j] / scale[j] - self.work[j]
-        along, length = vector.dot(self.work, self.step, n), vector.norm(self.step, n)
-        if abs(along) > 0.05 * length * vector.norm(self.work, n):
-            dense.add_outer(self.matrix, 1.0 / along, self.work)
-        elif length > 0.0:
-            # Rank one would be huge here; Powell's symmetric update is the least change.
-            squared = length * length
-            vector.add_scaled(self.work, -0.5 * along / squared, self.step, n)
-            for i in range(n):
-                for j in range(i, n):
-                    pair = self.work[i] * self.step[j] + self.step[i] * self.work[j]
-                    self.matrix[i, j] += pair / squared
+            term[j] = self.changes[slot, row, j] / scale[j]
+        seen = vector.norm(term, n)
+        for k in range(first, count):
+            along = vector.dot(self.terms[k], self.step, n)
+            vector.add_scaled(term, -self.coefficients[k] * along, self.terms[k], n)
+        along, missed = vector.dot(term, self.step, n), vector.norm(term, n)
+        if missed <= 1e-6 * seen or abs(along) <= self.least_cosine * missed * vector.norm(self.step, n):
+            return False
+        self.coefficients[count] = 1.0 / along
+        return True
 
     def along(self, step: Floats) -> float:
         """Return uᵀSu."""

@@ -67,6 +67,6 @@ class ElasticStep:
             qp.upper[own] = main.upper[row]
             qp.rounding[own] = main.rounding[row]
             qp.allowance[own] = main.allowance[row]
-            qp.side[own] = 0
+            qp.side[own] = main.side[row]
             if row >= model.n:
                 vector.copy(qp.normals[row - model.n], main.normals[row - model.n], model.n)

@@ -9,19 +9,22 @@ cdef Py_ssize_t CHUNK
 cdef class Linearisation:
     cdef readonly Evaluator evaluator
     cdef readonly Py_ssize_t n, m, n_nonlinear, first_nonlinear, total
+    cdef readonly bint is_large, tries_gram
     cdef readonly double precision, linear_tol, nonlinear_tol
     cdef readonly double residual_norm, magnitude, extent, noise
-    cdef readonly double[::1] lower, upper, influence, scale, gradient
+    cdef readonly double[::1] lower, upper, last_norms, recent_norms, influence, scale, gradient
     cdef readonly double[::1] values, row_scale, rounding, tolerance
     cdef readonly double[:, ::1] linear, factor, chunk, normals
 
+    @cython.locals(proven=double)
+    cdef void enlarge_sizes(self, Point old, Point new) noexcept
     cdef void reset(self) noexcept
-    cdef void update(self, Point point) noexcept
+    cdef void update(self, Point point)
     @cython.locals(remaining=double, influence=double)
     cdef void rescale(self, Point point) noexcept
     @cython.locals(worst=double, reach=double)
     cdef double relative_violation(self, Point point) noexcept
-    cdef void factorise(self, Point point) noexcept
+    cdef void factorise(self, Point point)
     @cython.locals(terms=double, reach=double)
     cdef void update_row(self, Py_ssize_t row, Point point) noexcept
     cdef double excess(self, Py_ssize_t row, double value) noexcept

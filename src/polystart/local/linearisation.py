@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from polystart.local import dense, vector
+from polystart.local import blocked, dense, vector
 from polystart.local.evaluator import Evaluator, Point
 from polystart.local.options import Options
 from polystart.problem.arrays import Floats
@@ -24,7 +24,7 @@ LEAST_INFLUENCE = 0.5
 Without it a variable that the model hardly responds to is thrown far out onto a plateau.
 """
 SCALE_MEMORY = 0.8
-"""A scale falls by at most this factor in an iteration."""
+"""A column that shrinks is remembered, less this factor for each iteration since."""
 
 
 class Linearisation:
@@ -48,6 +48,8 @@ class Linearisation:
         self.nonlinear_tol = options.feasibility_tol
 
         self.influence = np.zeros(n)  # the scale that this point alone suggests
+        self.last_norms = np.zeros(n)
+        self.recent_norms = np.zeros(n)
         self.scale = np.zeros(n)
         self.factor = np.zeros((n, n + 1))
         self.gradient = np.zeros(n)
@@ -57,13 +59,16 @@ class Linearisation:
         self.row_scale = np.zeros(total)  # a row's change for a unit step in u
         self.rounding = np.zeros(total)
         self.tolerance = np.zeros(total)
+        self.is_large = self.m >= n and self.m * n * n > blocked.MUCH_WORK
+        self.tries_gram = False
         self.residual_norm = 0.0
         self.magnitude = 0.0  # of the terms that cancel to give r
         self.extent = 0.0  # ‖D size‖: the length of a step as large as x itself
         self.noise = 0.0  # the rounding error in r
 
     def reset(self) -> None:
-        vector.fill(self.scale, 0.0)
+        vector.fill(self.recent_norms, 0.0)
+        self.tries_gram = self.is_large
 
     def update(self, point: Point) -> None:
         """Linearise at the point where the evaluator last took derivatives."""
@@ -74,6 +79,16 @@ class Linearisation:
             self.row_scale[j] = 1.0 / self.scale[j]
         for row in range(self.n, self.total):
             self.update_row(row, point)
+
+    def enlarge_sizes(self, old: Point, new: Point) -> None:
+        """A variable whose column held steady over a step is at least as large as that step."""
+        evaluator = self.evaluator
+        for j in range(self.n):
+            norm = evaluator.residuals.column_norms[j]
+            if 0.5 * norm < self.last_norms[j] < 2.0 * norm:
+                proven = min(3.0 * abs(new.x[j] - old.x[j]), math.sqrt(2.0 * new.cost) / norm)
+                evaluator.typical[j] = max(evaluator.typical[j], proven)
+                evaluator.size[j] = max(evaluator.size[j], proven)
 
     def rescale(self, point: Point) -> None:
         norms, size = self.evaluator.residuals.column_norms, self.evaluator.size
@@ -95,7 +110,9 @@ class Linearisation:
             if norms[j] == 0.0:
                 influence = largest / size[j]
             self.influence[j] = influence
-            self.scale[j] = min(max(influence, SCALE_MEMORY * self.scale[j]), 1e4 * influence)
+            self.last_norms[j] = norms[j]
+            self.recent_norms[j] = max(norms[j], SCALE_MEMORY * self.recent_norms[j])
+            self.scale[j] = min(max(influence, self.recent_norms[j]), 1e4 * influence)
             extent += (self.scale[j] * size[j]) * (self.scale[j] * size[j])
         self.extent = math.sqrt(extent)
 
@@ -113,6 +130,13 @@ class Linearisation:
 
     def factorise(self, point: Point) -> None:
         n, columns, chunk = self.n, self.evaluator.residuals.columns, self.chunk
+        dense.multiply(columns, point.r, self.gradient)
+        for j in range(n):
+            self.gradient[j] /= self.scale[j]
+        if self.tries_gram:
+            if blocked.factor_by_gram(columns, self.scale, self.gradient, self.factor):
+                return
+            self.tries_gram = False
         dense.clear(self.factor)
         first = 0
         while first < self.m:
@@ -125,9 +149,6 @@ class Linearisation:
                 chunk[n, i] = point.r[first + i]
             dense.absorb(self.factor, chunk, length, False)
             first += length
-        dense.multiply(columns, point.r, self.gradient)
-        for j in range(n):
-            self.gradient[j] /= self.scale[j]
 
     def update_row(self, row: int, point: Point) -> None:
         n, size, normal = self.n, self.evaluator.size, self.normals[row - self.n]

@@ -23,4 +23,4 @@ cdef class Optimality:
     cdef bint is_acceptable(self) noexcept
     @cython.locals(double_root=bint, hemmed_in=bint)
     cdef bint is_near(self, bint slow) noexcept
-    cdef void assess(self, bint stalled) noexcept
+    cdef void assess(self, bint stalled)

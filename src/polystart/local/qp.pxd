@@ -6,7 +6,7 @@ cdef double INF, DEPENDENT, DOUBTFUL
 
 cdef class ActiveSetQP:
     cdef readonly Py_ssize_t n, total, limit, iterations, size
-    cdef readonly bint exhausted, has_basis
+    cdef readonly bint exhausted, has_basis, is_large
     cdef public object observer
     cdef readonly double[:, ::1] factor, normals, basis, triangle
     cdef readonly double[::1] lower, upper, rounding, slope_error, allowance, step, multipliers
@@ -14,8 +14,11 @@ cdef class ActiveSetQP:
     cdef readonly Py_ssize_t[::1] side, members, set_aside
 
     cpdef bint solve(self)
-    cdef void hold_working_set(self) noexcept
-    cdef void hold(self, Py_ssize_t row, Py_ssize_t side) noexcept
+    cpdef bint solve_again(self, double[::1] gradient_change)
+    cdef bint complete(self)
+    @cython.locals(marked=Py_ssize_t)
+    cdef void hold_working_set(self)
+    cdef void hold(self, Py_ssize_t row, Py_ssize_t side)
     cdef double target(self, Py_ssize_t row, Py_ssize_t side) noexcept
     cdef double value(self, Py_ssize_t row) noexcept
     cdef Py_ssize_t most_violated(self) noexcept
@@ -24,12 +27,12 @@ cdef class ActiveSetQP:
     cdef Py_ssize_t first_to_release(self, double length) noexcept
     cdef bint release_wrong_sign(self)
     cdef void count(self, Py_ssize_t row, Py_ssize_t side)
-    cdef void form_basis(self) noexcept
-    cdef double project(self, Py_ssize_t row, Py_ssize_t side) noexcept
+    cdef void form_basis(self)
+    cdef double project(self, Py_ssize_t row, Py_ssize_t side)
     cdef void add(self, Py_ssize_t row, Py_ssize_t side) noexcept
     cdef void drop(self, Py_ssize_t position)
     cdef void rotate(self, Py_ssize_t i, Py_ssize_t k, double cosine, double sine) noexcept
     cdef void minimise_on_working_set(self) noexcept
     cdef double damping_sensitivity(self) noexcept
     @cython.locals(total=double)
-    cdef double spread(self, Py_ssize_t variable) noexcept
+    cdef double spread(self, Py_ssize_t variable)

@@ -13,7 +13,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from polystart.local import dense, vector
+from polystart.local import blocked, dense, vector
+from polystart.problem.arrays import Floats
 
 INF = float("inf")
 DEPENDENT = 1e-13
@@ -30,6 +31,7 @@ class ActiveSetQP:
         self.n = n
         self.total = total
         self.limit = limit
+        self.is_large = n >= blocked.MANY_VARIABLES
         self.factor = np.zeros((n, n + 1))
         self.normals = np.zeros((n_rows, n))
         self.lower = np.full(total, -INF)
@@ -62,9 +64,23 @@ class ActiveSetQP:
 
     def solve(self) -> bool:
         """Find the step and multipliers. False if infeasible, or `exhausted` by the limit."""
+        self.hold_working_set()
+        return self.complete()
+
+    def solve_again(self, gradient_change: Floats) -> bool:
+        """Solve after a change in Rᵀw, and in the sides if the caller made any. R is as it was."""
+        n = self.n
+        if self.has_basis:
+            dense.multiply(self.basis, gradient_change, self.work)
+        else:
+            vector.copy(self.work, gradient_change, n)
+            dense.solve_transposed(self.factor, self.work, n)
+        vector.add_scaled(self.rotated, 1.0, self.work, n)
+        return self.complete()
+
+    def complete(self) -> bool:
         self.iterations = 0
         self.exhausted = False
-        self.hold_working_set()
         self.minimise_on_working_set()
         while self.release_wrong_sign():
             self.minimise_on_working_set()
@@ -86,8 +102,20 @@ class ActiveSetQP:
         self.has_basis = False
         for j in range(self.n):
             self.rotated[j] = self.factor[j, self.n]
+        marked = 0
         for row in range(self.total):
             self.set_aside[row] = 0
+            if self.lower[row] == self.upper[row]:
+                self.side[row] = 1
+            elif self.side[row] != 0 and abs(self.target(row, self.side[row])) == INF:
+                self.side[row] = 0
+            marked += abs(self.side[row])
+        if self.is_large and marked > 4:
+            self.form_basis()
+            if blocked.hold_together(self, DOUBTFUL):
+                self.size = marked
+                return
+        for row in range(self.total):
             if self.lower[row] == self.upper[row]:
                 self.hold(row, 1)
         for row in range(self.total):
@@ -96,10 +124,9 @@ class ActiveSetQP:
 
     def hold(self, row: int, side: int) -> None:
         self.side[row] = 0
-        if abs(self.target(row, side)) < INF:
-            free = self.project(row, side)
-            if free > DOUBTFUL * DOUBTFUL * vector.dot(self.image, self.image, self.n):
-                self.add(row, side)
+        free = self.project(row, side)
+        if free > DOUBTFUL * DOUBTFUL * vector.dot(self.image, self.image, self.n):
+            self.add(row, side)
 
     def target(self, row: int, side: int) -> float:
         return self.lower[row] if side > 0 else self.upper[row]
@@ -182,6 +209,10 @@ class ActiveSetQP:
 
     def form_basis(self) -> None:
         """Set B = R⁻ᵀ. Put off until a row needs it, because most steps meet no constraint."""
+        self.has_basis = True
+        if self.is_large:
+            blocked.invert_transposed(self.factor, self.basis)
+            return
         for i in range(self.n):
             column = self.basis[i]
             vector.fill(column, 0.0)
@@ -192,7 +223,6 @@ class ActiveSetQP:
             inverse = 1.0 / self.factor[i, i]
             for k in range(i + 1):
                 column[k] *= inverse
-        self.has_basis = True
 
     def project(self, row: int, side: int) -> float:
         """Set `image` to B times the signed normal; return its squared length off the set."""

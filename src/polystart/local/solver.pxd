@@ -28,6 +28,6 @@ cdef class LocalSolver:
     cdef Sqp workspace(self)
     cdef object descend(self, Sqp sqp)
     cdef object confirm(self, Sqp sqp, object end)
-    cdef bint may_be_symmetric(self, Sqp sqp) noexcept
+    cdef bint may_be_symmetric(self, Sqp sqp)
     cdef object describe(self, Sqp sqp, object status)
     cdef object failure(self, object status, object error)

@@ -25,7 +25,7 @@ cdef class Sqp:
     cdef public object observer
 
     cdef bint begin(self)
-    cdef void restart(self) noexcept
+    cdef void restart(self)
     cdef bint recover(self)
     cdef void crash(self) noexcept
     cdef object run(self)

@@ -255,6 +255,7 @@ class Sqp:
         self.last_step = math.sqrt(squares)
         self.point, search.best = search.best, self.point
         norm = model.residual_norm
+        model.enlarge_sizes(search.best, self.point)
         model.update(self.point)
         search.ease_penalty(model.residual_norm / norm if norm > 0.0 else 1.0)
         self.curvature.arrive(self.subproblem.multipliers)

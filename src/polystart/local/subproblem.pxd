@@ -15,21 +15,22 @@ cdef class Subproblem:
     cdef ElasticStep elastic
     cdef readonly double[::1] step, multipliers, gradient, work
     cdef double[:, ::1] columns, hessian
-    cdef readonly double length, damping, least_damping, curvature_size
-    cdef readonly bint limited, relaxed, modified, lenient, restoring
+    cdef readonly double length, damping, least_damping, curvature_size, margin
+    cdef readonly bint limited, relaxed, modified, by_cholesky, lenient, restoring
     cdef readonly Py_ssize_t iterations
 
     cdef void reset(self) noexcept
     cdef bint solve(self, double radius)
     cdef bint solve_once(self, double radius)
+    cdef bint is_nearly_feasible(self, double radius) noexcept
     cdef void load_rows(self) noexcept
     cdef bint solve_relaxed(self, double radius)
     cdef bint fit_radius(self, double radius)
-    cdef void prepare_hessian(self) noexcept
+    cdef void prepare_hessian(self)
     cdef bint solve_damped(self, double damping)
     cdef void factorise_gauss_newton(self, double damping) noexcept
     @cython.locals(stiffness=double)
-    cdef bint factorise_secant_model(self, double damping) noexcept
+    cdef bint factorise_secant_model(self, double damping)
     cdef bint has_working_set(self) noexcept
     cdef void stiffen(self, double stiffness) noexcept
     cdef bint correct(self, double[::1] residual_error, double[::1] constraint_error)

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from polystart.local import dense, vector
+from polystart.local import blocked, dense, vector
 from polystart.local.curvature import Curvature
 from polystart.local.elastic import ElasticStep
 from polystart.local.linearisation import Linearisation
@@ -44,6 +44,9 @@ class Subproblem:
         self.restoring = False  # the cost is ignored until the constraints hold
         self.iterations = 0
         self.least_damping = 1e-20 if model.total == n else 1e-16
+        # Each trial damping costs a factorisation, so a large problem fits the radius roughly.
+        self.margin = 2.0 if self.qp.is_large else 1.1
+        self.by_cholesky = False
         self.columns = np.zeros((n + 1, n))
         self.hessian = np.zeros((n, n))
         self.gradient = np.zeros(n)
@@ -76,7 +79,9 @@ class Subproblem:
         self.relaxed = self.limited = False
         self.prepare_hessian()
         solved = not self.restoring and self.solve_damped(self.least_damping)
-        if not solved or self.length > 1.1 * radius:
+        if solved and self.is_nearly_feasible(radius):
+            solved = self.fit_radius(radius)
+        if not solved or self.length > self.margin * radius:
             if model.n_nonlinear > 0 and not model.is_feasible():
                 solved = self.solve_relaxed(radius)
             solved = solved and (self.restoring or self.fit_radius(radius))
@@ -85,6 +90,14 @@ class Subproblem:
             for row in range(model.total):
                 self.multipliers[row] = self.qp.multipliers[row] / model.row_scale[row]
         return solved
+
+    def is_nearly_feasible(self, radius: float) -> bool:
+        """Whether the constraints are so close that damping alone will probably fit the step."""
+        model = self.model
+        for row in range(model.first_nonlinear, model.total):
+            if model.excess(row, model.values[row]) > 0.1 * radius * model.row_scale[row]:
+                return False
+        return True
 
     def load_rows(self) -> None:
         model, qp = self.model, self.qp
@@ -129,7 +142,7 @@ class Subproblem:
         return True
 
     def fit_radius(self, radius: float) -> bool:
-        if self.length <= 1.1 * radius:
+        if self.length <= self.margin * radius:
             return True
         self.limited = True
         low = self.damping
@@ -145,9 +158,9 @@ class Subproblem:
                 damping = math.sqrt(max(low, 1e-6 * high) * high)
             if not self.solve_damped(damping):
                 return False
-            if self.length > 1.1 * radius:
+            if self.length > self.margin * radius:
                 low = self.damping
-            elif self.length < 0.9 * radius:
+            elif self.length < radius / self.margin:
                 high = self.damping
             else:
                 break
@@ -155,19 +168,23 @@ class Subproblem:
 
     def prepare_hessian(self) -> None:
         self.curvature_size = 0.0
-        if not self.curvature.in_use:
+        self.by_cholesky = self.curvature.in_use or (self.qp.is_large and self.model.tries_gram)
+        if not self.by_cholesky:
             return
         n, factor, hessian = self.model.n, self.model.factor, self.hessian
         for i in range(n):
             for j in range(i, n):
-                hessian[i, j] = self.curvature.matrix[i, j]
+                hessian[i, j] = self.curvature.matrix[i, j] if self.curvature.in_use else 0.0
                 self.curvature_size = max(self.curvature_size, abs(hessian[i, j]))
+        if self.qp.is_large:
+            blocked.add_products(hessian, factor, None)
+            return
         for k in range(n):
             dense.add_outer(hessian, 1.0, factor[k])
 
     def solve_damped(self, damping: float) -> bool:
         self.modified = False
-        if self.curvature.in_use:
+        if self.by_cholesky:
             if not self.factorise_secant_model(damping):
                 return False
         else:
@@ -204,7 +221,7 @@ class Subproblem:
                 factor[i, i] += damping
             if stiffness > 0.0:
                 self.stiffen(stiffness)
-            if dense.cholesky(factor):
+            if blocked.cholesky(factor) if self.qp.is_large else dense.cholesky(factor):
                 dense.solve_transposed(factor, self.gradient, n)
                 for i in range(n):
                     factor[i, n] = self.gradient[i]
@@ -246,11 +263,8 @@ class Subproblem:
         dense.multiply(model.evaluator.residuals.columns, residual_error, self.work)
         for j in range(model.n):
             self.work[j] *= 1.0 / model.scale[j] if model.lower[j] < model.upper[j] else 0.0
-        dense.solve_transposed(qp.factor, self.work, model.n)
-        for j in range(model.n):
-            qp.factor[j, model.n] += self.work[j]
         for i in range(model.n_nonlinear):
             row = model.first_nonlinear + i
             qp.lower[row] -= constraint_error[i] / model.row_scale[row]
             qp.upper[row] -= constraint_error[i] / model.row_scale[row]
-        return qp.solve()
+        return qp.solve_again(self.work)

@@ -161,7 +161,7 @@ def _constraints(constraints: Any) -> tuple[list[_LinearRows], list[NonlinearRow
                 f"{name} must be a scipy.optimize.LinearConstraint or NonlinearConstraint, "
                 f"not {type(item).__name__}"
             )
-        if np.any(getattr(item, "keep_feasible", False)):
+        if np.count_nonzero(getattr(item, "keep_feasible", False)):
             raise ValueError(
                 f"{name}: keep_feasible is not supported; only bounds hold at every model call"
             )

@@ -1,5 +1,6 @@
 """Checks on single arguments. Every error names the argument."""
 
+import math
 from numbers import Integral
 from typing import Any
 
@@ -56,10 +57,9 @@ def as_sides(lower: Any, upper: Any, name: str) -> tuple[Floats, Floats]:
         )
     if low.ndim != high.ndim:
         low, high = (side.copy() for side in np.broadcast_arrays(low, high))
-    sound = (low <= high) & (low < np.inf) & (high > -np.inf)
-    if not sound.all():
-        at = int(np.argmin(sound))
-        raise ValueError(f"{name}: {_fault(float(low.flat[at]), float(high.flat[at]), at)}")
+    for at, (least, most) in enumerate(zip(low.ravel().tolist(), high.ravel().tolist(), strict=True)):
+        if not least <= most or least == math.inf or most == -math.inf:
+            raise ValueError(f"{name}: {_fault(least, most, at)}")
     return low, high
 
 

@@ -159,6 +159,8 @@ def _verdict(best: Minimum, n_starts: int) -> str:
 
 def _cheaper_unfinished(ledger: Ledger, best: int) -> str | None:
     rows = ledger.rows
+    if not _IS_UNFINISHED[rows["status"]].any():
+        return None
     ceiling = rows["cost"][best] * (1 - _CLEARLY) - rows["cost_accuracy"][best]
     feasible = rows["violation"] <= ledger.job.feasibility_tol
     cheaper = np.flatnonzero(_IS_UNFINISHED[rows["status"]] & feasible & (rows["cost"] < ceiling))

@@ -1,5 +1,8 @@
 """Run batches so that every start comes back exactly once, whatever becomes of the workers."""
 
+from collections.abc import Hashable
+from contextlib import suppress
+from types import FunctionType
 from typing import Any
 
 from polystart.cluster.executor import Done, Executor, Fault
@@ -15,7 +18,21 @@ def open_dispatcher(
     """Return a dispatcher that allows each start `timeout` seconds. The caller must close it."""
     from polystart.cluster.placement import open_executor
 
-    return Dispatcher(open_executor(job, client=client, workers=workers, n_tasks=n_tasks), timeout)
+    key = (_code_of(job.problem.residuals.values), job.problem.n)
+    executor = open_executor(job, client=client, workers=workers, n_tasks=n_tasks, model_key=key)
+    return Dispatcher(executor, timeout)
+
+
+def _code_of(function: Any) -> Hashable:
+    """A function's code, with that of the functions it closes over, since ours wrap the user's."""
+    if not isinstance(function, FunctionType):
+        return type(function)
+    inner = []
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):  # An empty cell.
+            if isinstance(cell.cell_contents, FunctionType):
+                inner.append(cell.cell_contents.__code__)
+    return function.__code__, *inner
 
 
 class Dispatcher:

@@ -45,6 +45,8 @@ class Group:
 
 def rank(rows: Rows, wanted: Wanted) -> list[Group]:
     """The best distinct minima among `rows`, which are in start order."""
+    if len(candidates := is_candidate(rows).nonzero()[0]) <= 1:
+        return [Group(i, 1, np.isinf(rows["accuracy"][i])) for i in candidates.tolist()]
     ends = _Ends(rows, wanted.most_feasible)
     groups = []
     for leader in ends.leaders(ends.converged):

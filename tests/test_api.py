@@ -25,7 +25,7 @@ def test_himmelblau_has_exactly_four_minima():
     assert all(m.identifiable for m in result.minima)
     converged = np.count_nonzero(result.starts["status"] == "converged")
     assert sum(m.hits for m in result.minima) == converged == result.counts["converged"]
-    assert sum(result.counts.values()) == len(result.starts) == 80
+    assert sum(result.counts.values()) == len(result.starts) == 128
     assert result.nfev == result.starts["nfev"].sum()
 
 
@@ -89,7 +89,9 @@ def fails_on_the_left(fault):
 )
 def test_an_exception_ends_its_own_start_only(fault, last_line):
     with pytest.warns(RuntimeWarning, match=f"8 of 16 starts.*{last_line}") as caught:
-        result = least_squares(fails_on_the_left(fault), bounds=([-3], 3), n_starts=16, workers=0)
+        result = least_squares(
+            fails_on_the_left(fault), bounds=([-3], 3), n_starts=16, strategy="sobol", workers=0
+        )
     assert sum(last_line in str(warning.message) for warning in caught) == 1
     assert result.x == pytest.approx([1.5])
     assert ((result.starts["status"] == "error") == (result.starts["x0"][:, 0] < 0)).all()
@@ -98,7 +100,7 @@ def test_an_exception_ends_its_own_start_only(fault, last_line):
 @pytest.mark.parametrize("value", [np.nan, np.inf])
 def test_a_value_that_is_not_finite_ends_its_own_start_only(value):
     model = fails_on_the_left(lambda: [value, 0])
-    result = least_squares(model, bounds=([-3], 3), n_starts=16, workers=0)
+    result = least_squares(model, bounds=([-3], 3), n_starts=16, strategy="sobol", workers=0)
     assert result.counts == {"converged": 8, "not_finite": 8}
 
 

@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import polystart
 from benchmarks.checks import passes_first_order
+from benchmarks.estimation import load_estimation
 from benchmarks.local import inaccurate_fits
 from benchmarks.measure import false_claims
 from benchmarks.problems import (
@@ -105,3 +107,22 @@ def test_the_independent_check_tells_minima_from_other_points(x_unit, r_unit):
     assert not passes(problem, 2, 2), "infeasible"
     assert not passes(flipped, 1, 1), "a multiplier of the wrong sign"
     assert passes(flipped, 2 + 1e-12, 2), "a zero residual, to rounding"
+
+
+def test_the_defaults_need_no_starts_and_no_ranges(nist):
+    def found(problem):
+        options = polystart.Options(
+            function_precision=getattr(problem, "function_precision", 2.0**-52)
+        )
+        return polystart.least_squares(
+            problem.fun,
+            bounds=(problem.lower, problem.upper),
+            jac=problem.jac,
+            constraints=problem.scipy_constraints(),
+            target_cost=problem.target_cost,
+            options=options,
+            workers=0,
+        ).x
+
+    problems = nist + load_estimation()
+    assert [problem.name for problem in problems if not problem.solves(found(problem))] == []

@@ -11,7 +11,13 @@ from numpy.typing import ArrayLike
 
 from polystart.local.options import Options
 from polystart.problem.build import build_setup, residual_function
-from polystart.problem.curve import Observations, as_observations, curve_residuals, data_ranges, parameter_names
+from polystart.problem.curve import (
+    Observations,
+    as_observations,
+    curve_residuals,
+    data_ranges,
+    parameter_names,
+)
 from polystart.runner import Extras, Settings, run
 from polystart.search.arguments import as_directory
 from polystart.search.conclusion import Presentation

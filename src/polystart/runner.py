@@ -78,7 +78,7 @@ def run(
     workers = None if settings.workers is None else as_count(settings.workers, "workers", 0)
     if not isinstance(settings.progress, bool | None):
         raise TypeError(f"progress must be True, False or None, not {settings.progress!r}")
-    style = replace(style, first_uniform=len(setup.given) if settings.strategy == "sobol" else None)
+    style = replace(style, first_uniform=len(setup.given), adaptive=settings.strategy == "adaptive")
     keeping = None
     if directory is not None:
         from polystart.search.identity import declare

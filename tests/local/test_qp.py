@@ -84,3 +84,13 @@ def test_the_right_working_set_needs_no_iteration():
     assert (list(qp.step), list(qp.multipliers), qp.iterations) == ([0, 0, 3], [1, 2, 0], 2)
     assert qp.solve()
     assert qp.iterations == 0
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_large_warm_start_is_factorised_at_once(seed):
+    qp = make(seed, 50, 20 if seed % 2 else 2)
+    assert qp.solve()
+    cold = np.array(qp.step)
+    assert qp.solve()
+    assert np.asarray(qp.step) == pytest.approx(cold, abs=1e-8)
+    assert_optimal(qp, 1e-8)

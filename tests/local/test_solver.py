@@ -385,3 +385,37 @@ def test_differences_converge_with_many_variables_at_zero():
     )
     assert result.counts == {"converged": 8}
     assert result.cost == pytest.approx(23 / 24)
+
+
+def test_a_tiny_start_whose_minimum_is_on_its_bound_is_no_plateau():
+    result = solve(lambda x: [x[0] + 1e-3, x[1] - 1, x[1] + 1], [1e-14, 3.0], bounds=([0, -9], 9))
+    assert result.success
+    assert result.x == pytest.approx([0, 0], abs=1e-8)
+
+
+@pytest.mark.parametrize("repeated", [False, True], ids=["independent", "dependent"])
+def test_many_variables_and_constraints(repeated):
+    rng = np.random.default_rng(0)
+    A, B, C = rng.normal(size=(400, 60)) / 8, *rng.normal(size=(2, 30, 60)) / 8
+    if repeated:
+        A[:, 1], B[1], C[1] = A[:, 0], B[0], C[0]
+    y = np.arcsinh(A @ rng.normal(size=60))
+
+    def rows_jac(x):
+        return 2 * (B @ x)[:, None] * B + C
+
+    rows = NonlinearConstraint(lambda x: (B @ x) ** 2 + C @ x, -INF, 0.3, jac=rows_jac)
+    result = solve(
+        lambda x: np.arcsinh(A @ x) - y,
+        rng.uniform(-1, 1, 60),
+        jac=lambda x: A / np.sqrt(1 + (A @ x) ** 2)[:, None],
+        bounds=(-1, 1),
+        constraints=rows,
+    )
+    multipliers = result.minima[0].multipliers
+    assert result.success
+    assert result.starts["nit"][0] < 25
+    assert rows.fun(result.x).max() <= 0.3 + 1e-8
+    assert (multipliers[60:] <= 0).all()
+    balance = multipliers[:60] + multipliers[60:] @ rows_jac(result.x)
+    assert result.fun @ result.jac == pytest.approx(balance, abs=1e-5)

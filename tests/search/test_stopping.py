@@ -90,7 +90,9 @@ def test_unseen_minima_follows_the_formula_where_it_holds():
     def two_wells(x):
         return [x[0] ** 2 - 1, 0.1]
 
-    assert solve(two_wells, n_starts=16).unseen_minima == pytest.approx(2 * 15 / 12 - 2)
+    assert solve(two_wells, n_starts=16, strategy="sobol").unseen_minima == pytest.approx(
+        2 * 15 / 12 - 2
+    )
     assert solve(two_wells, n_starts=4).unseen_minima is None
     assert solve(two_wells, x0=np.ones((16, 1)), n_starts=16).unseen_minima is None
 

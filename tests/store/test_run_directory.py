@@ -148,12 +148,12 @@ def test_a_damaged_batch_leaves_a_hole_that_is_solved_again(tmp_path):
 
 @pytest.mark.filterwarnings("ignore:.*lacks the residuals")
 def test_a_truncated_file_is_refused_but_what_is_whole_loads(tmp_path):
-    solve(tmp_path)
-    solve(tmp_path, n_starts=1000, batch_size=960)
+    solve(tmp_path, strategy="sobol")
+    solve(tmp_path, n_starts=1000, batch_size=960, strategy="sobol")
     file = tmp_path / "journal.sqlite"
     file.write_bytes(file.read_bytes()[:-20000])
     with pytest.raises(RunDirectoryError, match="damaged"):
-        solve(tmp_path)
+        solve(tmp_path, strategy="sobol")
     with pytest.warns(RuntimeWarning, match="damaged"):
         assert polystart.load(tmp_path).counts["converged"] == 40
 

@@ -183,7 +183,9 @@ class Curvature:
             along = vector.dot(self.terms[k], self.step, n)
             vector.add_scaled(term, -self.coefficients[k] * along, self.terms[k], n)
         along, missed = vector.dot(term, self.step, n), vector.norm(term, n)
-        if missed <= 1e-6 * seen or abs(along) <= self.least_cosine * missed * vector.norm(self.step, n):
+        if missed <= 1e-6 * seen or abs(along) <= self.least_cosine * missed * vector.norm(
+            self.step, n
+        ):
             return False
         self.coefficients[count] = 1.0 / along
         return True

@@ -125,7 +125,9 @@ class Neighbourhood:
         reach = model.residual_norm / slope
         for move in (STRIDE * reach, -STRIDE * reach):
             if self._change_variable(j, self.x[j] + move) is not None:
-                expected = (self.probe.x[j] - self.x[j]) * np.asarray(model.evaluator.residuals.columns[j])
+                expected = (self.probe.x[j] - self.x[j]) * np.asarray(
+                    model.evaluator.residuals.columns[j]
+                )
                 error = self.probe.r_array - self.centre.r_array - expected
                 if error @ error >= 0.25 * (expected @ expected):
                     return False

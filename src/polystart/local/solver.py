@@ -65,7 +65,7 @@ class LocalSolver:
             return self.solve_one_of_many(x0, INF)
 
     def solve_one_of_many(self, x0: Floats, detail_below: float) -> End:
-        """For a caller that silences NumPy's warnings itself, and needs only cheap ends' details."""
+        """For a caller that silences NumPy's warnings, and needs the details of cheap ends only."""
         if not vector.from_array(self.origin, x0):
             self.origin_array[...] = x0
         self.detail_below = detail_below

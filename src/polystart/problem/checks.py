@@ -57,7 +57,9 @@ def as_sides(lower: Any, upper: Any, name: str) -> tuple[Floats, Floats]:
         )
     if low.ndim != high.ndim:
         low, high = (side.copy() for side in np.broadcast_arrays(low, high))
-    for at, (least, most) in enumerate(zip(low.ravel().tolist(), high.ravel().tolist(), strict=True)):
+    for at, (least, most) in enumerate(
+        zip(low.ravel().tolist(), high.ravel().tolist(), strict=True)
+    ):
         if not least <= most or least == math.inf or most == -math.inf:
             raise ValueError(f"{name}: {_fault(least, most, at)}")
     return low, high

@@ -1,7 +1,7 @@
 """Turn a finished search into a Result, with the warnings or the error that it calls for."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,7 @@ class Presentation:
     series: tuple[Series, ...] = ()
     placement: Placement = field(default_factory=Placement)
     """Where the result's profiles and bootstrap run, and are saved."""
+    adaptive: bool = False
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -53,6 +54,7 @@ class Presentation:
             "names": list(self.names),
             "absolute_sigma": self.absolute_sigma,
             "first_uniform": self.first_uniform,
+            "adaptive": self.adaptive,
             "series": [series.as_text() for series in self.series],
         }
 
@@ -60,7 +62,8 @@ class Presentation:
     def from_json(cls, stored: dict[str, Any]) -> "Presentation":
         kind = CurveFitResult if stored["curve_fit"] else Result
         names, series = tuple(stored["names"]), map(Series.from_text, stored.get("series", ()))
-        return cls(kind, names, stored["absolute_sigma"], stored["first_uniform"], tuple(series))
+        style = cls(kind, names, stored["absolute_sigma"], stored["first_uniform"], tuple(series))
+        return replace(style, adaptive=stored.get("adaptive", False))
 
 
 def conclude(findings: Findings, seed: int, style: Presentation) -> tuple[Result, list[Warning]]:
@@ -117,6 +120,7 @@ def present(
         stop_reason=reason,
         _rows=rows,
         _first_uniform=style.first_uniform,
+        _adaptive=style.adaptive,
         _names=tuple(style.names),
         _series=tuple(style.series),
         _origin=origin,

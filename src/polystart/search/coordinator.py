@@ -114,7 +114,7 @@ class Coordinator:
         self._journal = journal
         self._ledger = Ledger(plan.job, plan.n_starts)
         self._stopper = Stopper(plan.rules, self._ledger, began or monotonic())
-        self._pace = Pace(plan.batch_size)
+        self._pace = Pace(plan.batch_size, may_stop=plan.rules.depend_on_outcomes)
 
     def run(self) -> Findings:
         ledger, stopper, journal = self._ledger, self._stopper, self._journal

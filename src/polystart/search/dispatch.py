@@ -26,7 +26,7 @@ def open_dispatcher(
 def _code_of(function: Any) -> Hashable:
     """A function's code, with that of the functions it closes over, since ours wrap the user's."""
     if not isinstance(function, FunctionType):
-        return type(function)
+        return type(function).__qualname__
     inner = []
     for cell in function.__closure__ or ():
         with suppress(ValueError):  # An empty cell.

@@ -11,7 +11,9 @@ _LONGER_THAN_WARM_UP_SECONDS = 2.0
 class Pace:
     """Learns how long a start takes, and sizes batches to match."""
 
-    def __init__(self, batch_size: int | None) -> None:
+    def __init__(self, batch_size: int | None, *, may_stop: bool = False) -> None:
+        # What a batch solves after the start that stops the search is wasted.
+        self._growth = 0.5 if may_stop else _GROWTH
         self._fixed_size = batch_size
         self._seconds = 0.0
         self._count = 0
@@ -41,7 +43,7 @@ class Pace:
         if each is None:
             return 1
         # A few quick failures say little about the rest, so sizes grow in steps.
-        size = min(_TASK_SECONDS / each, _GROWTH * self._count, unsent)
+        size = min(_TASK_SECONDS / each, self._growth * self._count, unsent)
         if slots > 1:
             # Shrink towards the end, so that all workers finish together.
             size = min(size, max(math.ceil(unsent / (2 * slots)), _SHORTEST_TASK_SECONDS / each))

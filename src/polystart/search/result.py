@@ -117,6 +117,7 @@ class Result:
     _rows: Rows
     _names: tuple[str, ...]
     _first_uniform: int | None
+    _adaptive: bool
     _series: tuple[Series, ...] = ()
     _origin: Origin | None = None
     """None once the model is gone."""
@@ -143,7 +144,7 @@ class Result:
     def unseen_minima(self) -> float | None:
         """An estimate of the minima that no start reached; None where its assumptions fail."""
         first = self._first_uniform
-        return None if first is None else unseen_minima(self._rows[first:])
+        return None if first is None else unseen_minima(self._rows[first:], self._adaptive)
 
     @cached_property
     def starts(self) -> Rows:

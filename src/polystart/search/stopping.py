@@ -59,6 +59,10 @@ class Rules:
     cancel: Event | None = None
     """Set it from any thread. It is looked at several times a second, even if no start ends."""
 
+    @property
+    def depend_on_outcomes(self) -> bool:
+        return any(rule is not None for rule in (self.target_cost, self.target_hits, self.callback))
+
 
 class Stopper:
     """Applies the rules to one search."""

@@ -8,19 +8,24 @@ import numpy as np
 
 from polystart.local.status import Status
 from polystart.problem.arrays import Floats, Ints
+from polystart.search.adaptive.strategy import is_plain
 from polystart.search.outcomes import CODES, Rows
 
 _SWEEPS = 3
 
 
-def unseen_minima(rows: Rows) -> float | None:
-    """`rows` began at uniform starts."""
+def unseen_minima(rows: Rows, adaptive: bool) -> float | None:
+    """`rows` began at drawn starts. Of adaptive ones, only the plain Sobol points are uniform."""
     # Beyond a gap, only the quicker solves had ended: they are no fair sample.
     gaps = rows["status"] == CODES[Status.NOT_RUN]
     rows = rows[: gaps.argmax()] if gaps.any() else rows
     ends = np.flatnonzero((rows["status"] == CODES[Status.CONVERGED]) & np.isfinite(rows["cost"]))
-    n, w = len(ends), count_minima(rows, ends)
-    return w * (n - 1) / (n - w - 2) - w if n > w + 2 else None
+    uniform = ends[is_plain(ends)] if adaptive else ends
+    n, w = len(uniform), count_minima(rows, uniform)
+    if n <= w + 2:
+        return None
+    seen = count_minima(rows, ends) if adaptive else w
+    return max(w * (n - 1) / (n - w - 2) - seen, 0.0)
 
 
 def count_minima(rows: Rows, ends: Ints) -> int:

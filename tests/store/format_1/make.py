@@ -17,6 +17,7 @@ def fit(run_dir, **keywords):
         bounds=(-5, 5),
         n_starts=24,
         n_best=2,
+        strategy="sobol",
         workers=0,
         batch_size=4,
         run_dir=run_dir,

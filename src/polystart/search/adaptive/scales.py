@@ -1,11 +1,11 @@
 """Random starts for variables whose order of magnitude is unknown."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polystart.problem.arrays import Floats
 from polystart.problem.build import Setup
 from polystart.search.starts import finite_box
-from polystart.search.adaptive.tune import K
 
 _WIDE = 10.0
 """A box on one side of zero spans scales if its sides differ by more than this factor."""
@@ -20,7 +20,7 @@ class Scales:
 
     def __init__(self, setup: Setup) -> None:
         self.lower, self.upper = lower, upper = setup.start_lower, setup.start_upper
-        self.box = finite_box(setup.given, lower, upper)
+        self._box = finite_box(setup.given, lower, upper)
         self.bounded = np.isfinite(lower) & np.isfinite(upper)
         self._nearest = np.clip(0.0, lower, upper)
         self._farthest = np.maximum(np.abs(lower), np.abs(upper))
@@ -35,15 +35,15 @@ class Scales:
         ranges = np.array([*setup.data_ranges.values()]).reshape(-1, 2)
         self._ranges = ranges[ranges[:, 1] > ranges[:, 0]]
 
-    def draw(self, generator: np.random.Generator, count: int) -> Floats:
+    def draw(self, generator: "np.random.Generator", count: int) -> Floats:
         shape, each = (count, len(self.lower)), (count, 1)
         normal, uniform = generator.standard_normal(shape), generator.random((4, *shape))
         # Each start has its own breadth, and a shift that its variables share.
-        breadth = K('B0',0.5) + K('B1',2.0) * generator.random(each) ** 2
+        breadth = 0.5 + 2.0 * generator.random(each) ** 2
         shift = generator.standard_normal(each)
-        decades = breadth * (normal + K('SH',0.5) * shift)
+        decades = breadth * (normal + 0.5 * shift)
         decades = np.where(self._guessed, 0.6 * decades, decades)
-        depth = K('DEPTH',6.0) * generator.random(each) ** K('DP',1.5)
+        depth = 6.0 * generator.random(each) ** 1.5
         decades = np.where(self.bounded, -np.abs(depth + (0.5 + 0.15 * depth) * normal), decades)
         flips = uniform[0] < 0.5 * np.maximum(1.5 * generator.random(each) - 0.5, 0.0)
         flips |= self.bounded & (uniform[0] < 0.4)
@@ -53,26 +53,30 @@ class Scales:
             )
         points += np.where(self.bounded & ~self._guessed, self._nearest, 0.0)
         if len(self._ranges):
-            share = K('DATA',1.3) * generator.random(each)
+            share = 1.3 * generator.random(each)
             from_data = (uniform[1] < share) & ~self.bounded & ~self._guessed
             points = np.where(from_data, self._from_data(generator, shape), points)
         plain = self.narrow | (self.bounded & (uniform[2] < 0.5 * generator.random(each)))
-        return self.confine(np.where(plain, np.nan, points), uniform[3])
+        low, high = self._box
+        even = np.clip(low * (1 - uniform[3]) + high * uniform[3], low, high)
+        return np.where(self.contains(points) & ~plain, points, even)
 
-    def confine(self, points: Floats, unit: Floats) -> Floats:
-        """Replace what lies outside the box by the uniform point that `unit` picks."""
-        low, high = self.box
-        inside = (points >= self.lower) & (points <= self.upper) & np.isfinite(points)
-        return np.where(inside, points, np.clip(low * (1 - unit) + high * unit, low, high))
+    def contains(self, points: Floats) -> NDArray[np.bool_]:
+        return np.asarray((points >= self.lower) & (points <= self.upper) & np.isfinite(points))
 
-    def _from_data(self, generator: np.random.Generator, shape: tuple[int, int]) -> Floats:
+    def _from_data(self, generator: "np.random.Generator", shape: tuple[int, int]) -> Floats:
         """A place within a column's range, or a length, a rate or a ratio made of their spans."""
-        low, high = np.moveaxis(self._ranges[generator.integers(len(self._ranges), size=shape)], 2, 0)
+        columns = generator.integers(len(self._ranges), size=shape)
+        low, high = self._ranges[columns, 0], self._ranges[columns, 1]
         span, kind, unit = high - low, generator.random(shape), generator.random(shape)
         other = np.ptp(self._ranges, axis=1)[generator.integers(len(self._ranges), size=shape)]
         with np.errstate(over="ignore"):
             return np.select(
                 [kind < 0.4, kind < 0.65, kind < 0.9],
-                [low + unit * span, span * 10.0 ** (-1.5 * unit), 10.0 ** (2.2 * unit - 0.3) / span],
+                [
+                    low + unit * span,
+                    span * 10.0 ** (-1.5 * unit),
+                    10.0 ** (2.2 * unit - 0.3) / span,
+                ],
                 other / span * 10.0 ** (2.0 * unit - 1.0),
             )

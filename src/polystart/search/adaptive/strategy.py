@@ -112,6 +112,11 @@ class AdaptiveStarts:
         return self._brood[1]
 
 
+def is_plain(positions: Ints) -> NDArray[np.bool_]:
+    """Which positions hold uniform Sobol points."""
+    return np.asarray(_classify(positions)[0] == _PLAIN)
+
+
 def _classify(positions: Ints) -> tuple[Ints, Ints]:
     """Each position's kind, and how many of that kind come before it."""
     periods = np.maximum(positions - len(_OPENING), 0) // _PERIOD

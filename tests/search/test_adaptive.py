@@ -17,7 +17,7 @@ BOX = {"bounds": ([-5, -5], [5, 5])}
 
 
 def ripples(x):
-    return np.concatenate([np.sin(3 * x), 0.1 * (x - 0.2)])
+    return np.concatenate([np.sin(3 * x), 0.1 * (x - [0.2, 0.1])])
 
 
 def assert_same_starts(one, other, count=None):
@@ -95,7 +95,8 @@ def test_every_start_is_finite_and_in_the_box(box):
 def test_starts_reach_far_below_their_bounds():
     result = polystart.least_squares(lambda k: k - 0.5, bounds=([0] * 5, 1), workers=0)
     largest = result.starts["x0"].max(axis=1)
-    assert largest.min() < 1e-4 < 0.9 < largest.max()
+    assert largest.min() < 1e-4
+    assert largest.max() > 0.9
 
 
 @pytest.mark.parametrize("unit", [1e-7, 1e6])

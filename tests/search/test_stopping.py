@@ -1,6 +1,7 @@
 import signal
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 import polystart
 from polystart import Status
 from polystart.search.dispatch import Dispatcher
+from polystart.search.ledger import Ledger
 from polystart.search.outcomes import CODES, row_type
 from polystart.search.ranking import Wanted, rank
 from polystart.search.targets import HitsTarget
@@ -125,3 +127,18 @@ def test_sqlite_is_imported_only_for_a_run_directory():
     code = "import sys, polystart; polystart.least_squares(lambda x: x, [1], workers=0)"
     check = "; print('sqlite3' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code + check]).strip() == b"False"
+
+
+def test_a_batch_of_unexpectedly_slow_starts_reports_as_it_goes(monkeypatch):
+    monkeypatch.setattr("polystart.search.pace._LONGEST_TASK_SECONDS", 0.02)
+    starts, sizes = np.arange(1.0, 21.0)[:, None], []
+    record = Ledger.record
+
+    def slow_after_the_first(x):
+        time.sleep(0.03 * (x[0] in starts[1:]))
+        return x
+
+    monkeypatch.setattr(Ledger, "record", lambda *a: (sizes.append(len(a[1].rows)), record(*a)))
+    result = polystart.least_squares(slow_after_the_first, starts, n_starts=20, workers=0)
+    assert result.counts == {"converged": 20}
+    assert sizes == [1] * 20

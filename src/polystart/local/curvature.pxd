@@ -1,6 +1,7 @@
 cimport cython
 from libc cimport math
 from polystart.local cimport dense, vector
+from polystart.local.pool cimport Pool
 from polystart.local.evaluator cimport Point
 from polystart.local.linearisation cimport Linearisation
 

@@ -17,6 +17,7 @@ import numpy as np
 from polystart.local import blocked, dense, vector
 from polystart.local.evaluator import Point
 from polystart.local.linearisation import Linearisation
+from polystart.local.pool import Pool
 from polystart.problem.arrays import Floats
 
 SLOW = 0.2
@@ -27,6 +28,7 @@ class Curvature:
     """The secant terms, and their sum in scaled variables. Only upper triangles are stored."""
 
     def __init__(self, model: Linearisation) -> None:
+        pool = Pool()
         n, n_nonlinear = model.n, model.n_nonlinear
         self.model = model
         self.matrix = np.zeros((n, n))
@@ -41,13 +43,13 @@ class Curvature:
         self.steps = np.zeros((self.memory, n))
         self.changes = np.zeros((self.memory, n_nonlinear, n))
         self.terms = np.zeros((self.memory * n_nonlinear, n))
-        self.coefficients = np.zeros(self.memory * n_nonlinear)
+        self.coefficients = pool.zeros(self.memory * n_nonlinear)
         self.least_cosine = 0.07 / math.sqrt(n)
-        self.weights = np.zeros(n_nonlinear)
-        self.step = np.zeros(n)
-        self.secant = np.zeros(n)
-        self.gradient_change = np.zeros(n)
-        self.work = np.zeros(n)
+        self.weights = pool.zeros(n_nonlinear)
+        self.step = pool.zeros(n)
+        self.secant = pool.zeros(n)
+        self.gradient_change = pool.zeros(n)
+        self.work = pool.zeros(n)
 
     def reset(self) -> None:
         dense.clear(self.residual_term)

@@ -11,6 +11,7 @@ import numpy as np
 
 from polystart.local import vector
 from polystart.local.options import Options
+from polystart.local.pool import Pool
 from polystart.local.sampler import Sampler
 from polystart.problem.arrays import Floats
 from polystart.problem.problem import Problem
@@ -24,6 +25,7 @@ class Differences:
     """Completes a sampler's Jacobian, and remembers what step suited each variable."""
 
     def __init__(self, sampler: Sampler, problem: Problem, options: Options, size: Floats) -> None:
+        pool = Pool()
         n = problem.n
         self.sampler = sampler
         self.lower = np.array(problem.lower)
@@ -32,12 +34,12 @@ class Differences:
         self.precision = options.function_precision
         self.given_forward = options.diff_step or 0.0
         self.given_central = options.central_diff_step or 0.0
-        self.origin = np.zeros(n)
-        self.point = np.zeros(n)
-        self.slope = np.zeros(n)
-        self.narrowing = np.ones(n)
-        self.near = np.zeros(0)
-        self.estimate = np.zeros(0)
+        self.origin = pool.zeros(n)
+        self.point = pool.zeros(n)
+        self.slope = pool.zeros(n)
+        self.narrowing = pool.full(n, 1.0)
+        self.near = pool.zeros(0)
+        self.estimate = pool.zeros(0)
         self.central = False
         self.used = False
         self.magnitude = 0.0

@@ -12,6 +12,7 @@ import numpy as np
 from polystart.local import blocked, dense, vector
 from polystart.local.evaluator import Evaluator, Point
 from polystart.local.options import Options
+from polystart.local.pool import Pool
 from polystart.problem.arrays import Floats
 from polystart.problem.problem import Problem
 
@@ -33,6 +34,7 @@ class Linearisation:
     def __init__(
         self, problem: Problem, options: Options, evaluator: Evaluator, lower: Floats, upper: Floats
     ) -> None:
+        pool = Pool()
         n, total = problem.n, len(lower)
         self.evaluator = evaluator
         self.n = n
@@ -47,18 +49,18 @@ class Linearisation:
         self.linear_tol = options.linear_feasibility_tol
         self.nonlinear_tol = options.feasibility_tol
 
-        self.influence = np.zeros(n)  # the scale that this point alone suggests
-        self.last_norms = np.zeros(n)
-        self.recent_norms = np.zeros(n)
-        self.scale = np.zeros(n)
+        self.influence = pool.zeros(n)  # the scale that this point alone suggests
+        self.last_norms = pool.zeros(n)
+        self.recent_norms = pool.zeros(n)
+        self.scale = pool.zeros(n)
         self.factor = np.zeros((n, n + 1))
-        self.gradient = np.zeros(n)
+        self.gradient = pool.zeros(n)
         self.chunk = np.zeros((n + 1, min(self.m, CHUNK)))
         self.normals = np.zeros((total - n, n))
-        self.values = np.zeros(total)
-        self.row_scale = np.zeros(total)  # a row's change for a unit step in u
-        self.rounding = np.zeros(total)
-        self.tolerance = np.zeros(total)
+        self.values = pool.zeros(total)
+        self.row_scale = pool.zeros(total)  # a row's change for a unit step in u
+        self.rounding = pool.zeros(total)
+        self.tolerance = pool.zeros(total)
         self.is_large = self.m >= n and self.m * n * n > blocked.MUCH_WORK
         self.tries_gram = False
         self.residual_norm = 0.0

@@ -6,12 +6,11 @@ One that succeeds is lengthened or shortened while the merit's slope says that t
 
 import math
 
-import numpy as np
-
 from polystart.local import dense, vector
 from polystart.local.evaluator import Point
 from polystart.local.linearisation import Linearisation
 from polystart.local.options import Options
+from polystart.local.pool import Pool
 from polystart.local.subproblem import Subproblem
 from polystart.problem.arrays import Floats
 
@@ -27,6 +26,7 @@ class LineSearch:
     """Finds `best`, a point with a lower merit than the one the model is linearised at."""
 
     def __init__(self, model: Linearisation, subproblem: Subproblem, options: Options) -> None:
+        pool = Pool()
         n, m, n_nonlinear = model.n, model.m, model.n_nonlinear
         self.model = model
         self.subproblem = subproblem
@@ -44,14 +44,14 @@ class LineSearch:
         self.fraction = 1.0  # of the subproblem's step that leads to `best`
         self.truncated = False  # by the step limit
         self.corrected = False
-        self.step = np.zeros(n)
-        self.move = np.zeros(n)
-        self.last_move = np.zeros(n)  # zero unless it was a plain, full step
+        self.step = pool.zeros(n)
+        self.move = pool.zeros(n)
+        self.last_move = pool.zeros(n)  # zero unless it was a plain, full step
         self.cost_weight = 1.0  # zero while feasibility is being restored
-        self.residual_error = np.zeros(m)
-        self.constraint_error = np.zeros(n_nonlinear)
-        self.expected_r = np.zeros(m)
-        self.expected_c = np.zeros(n_nonlinear)
+        self.residual_error = pool.zeros(m)
+        self.constraint_error = pool.zeros(n_nonlinear)
+        self.expected_r = pool.zeros(m)
+        self.expected_c = pool.zeros(n_nonlinear)
 
     def merit_at(self, point: Point) -> float:
         return self.cost_weight * point.cost + self.penalty * self.model.infeasibility(point.c)

@@ -1,6 +1,7 @@
 cimport cython
 from libc cimport math
 from polystart.local cimport vector
+from polystart.local.pool cimport Pool
 from polystart.local.linearisation cimport Linearisation
 from polystart.local.subproblem cimport Subproblem
 

@@ -5,11 +5,10 @@ Every measure is a length in residual space, compared with ‖r‖ and with the 
 
 import math
 
-import numpy as np
-
 from polystart.local import vector
 from polystart.local.linearisation import Linearisation
 from polystart.local.options import Options
+from polystart.local.pool import Pool
 from polystart.local.subproblem import Subproblem
 
 WEAK = 1e6
@@ -22,17 +21,18 @@ class Optimality:
     """Judges the point the model is linearised at, from the subproblem solved there."""
 
     def __init__(self, model: Linearisation, subproblem: Subproblem, options: Options) -> None:
+        pool = Pool()
         self.model = model
         self.subproblem = subproblem
         self.tol = options.optimality_tol
         # What is enough once no step makes progress that rounding lets us see.
         self.loose_tol = max(self.tol, 1e-6, min(10.0 * math.sqrt(model.precision), 1e-2))
-        self.gradient = np.zeros(model.n)
+        self.gradient = pool.zeros(model.n)
         self.stationarity = 0.0
         self.complementarity = 0.0
         self.change = 0.0
         self.largest_multiplier = 0.0
-        self.accuracy = np.zeros(model.n)
+        self.accuracy = pool.zeros(model.n)
         self.cost_accuracy = 0.0
         self.has_weak_direction = False
 

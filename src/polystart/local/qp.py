@@ -14,6 +14,7 @@ from collections.abc import Callable
 import numpy as np
 
 from polystart.local import blocked, dense, vector
+from polystart.local.pool import Pool
 from polystart.problem.arrays import Floats
 
 INF = float("inf")
@@ -27,6 +28,7 @@ class ActiveSetQP:
     """The data, work arrays and solution of a QP. Rows count the variables first."""
 
     def __init__(self, n: int, n_rows: int, limit: int) -> None:
+        pool = Pool()
         total = n + n_rows
         self.n = n
         self.total = total
@@ -34,18 +36,18 @@ class ActiveSetQP:
         self.is_large = n >= blocked.MANY_VARIABLES
         self.factor = np.zeros((n, n + 1))
         self.normals = np.zeros((n_rows, n))
-        self.lower = np.full(total, -INF)
-        self.upper = np.full(total, INF)
+        self.lower = pool.full(total, -INF)
+        self.upper = pool.full(total, INF)
         # A row holds when it is violated by at most rounding + slope_error * ‖u‖. One that
         # contradicts the working set by at most its allowance is set aside.
-        self.rounding = np.zeros(total)
-        self.slope_error = np.full(total, 1e-14)
-        self.allowance = np.zeros(total)
+        self.rounding = pool.zeros(total)
+        self.slope_error = pool.full(total, 1e-14)
+        self.allowance = pool.zeros(total)
 
         # +1 at the lower side, -1 at the upper, else 0. It is also the next solve's warm start.
         self.side = np.zeros(total, dtype=np.intp)
-        self.step = np.zeros(n)
-        self.multipliers = np.zeros(total)
+        self.step = pool.zeros(n)
+        self.multipliers = pool.zeros(total)
         self.iterations = 0
         self.exhausted = False
         self.observer: Callable[[ActiveSetQP, int, int], None] | None = None
@@ -55,11 +57,11 @@ class ActiveSetQP:
         self.has_basis = False
         self.basis = np.zeros((n, n))
         self.triangle = np.zeros((n, n))
-        self.rotated = np.zeros(n)
-        self.dual = np.zeros(n)
-        self.lengths = np.zeros(n)
-        self.image = np.zeros(n)
-        self.work = np.zeros(n)
+        self.rotated = pool.zeros(n)
+        self.dual = pool.zeros(n)
+        self.lengths = pool.zeros(n)
+        self.image = pool.zeros(n)
+        self.work = pool.zeros(n)
         self.set_aside = np.zeros(total, dtype=np.intp)
 
     def solve(self) -> bool:

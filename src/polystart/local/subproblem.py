@@ -15,6 +15,7 @@ from polystart.local import blocked, dense, vector
 from polystart.local.curvature import Curvature
 from polystart.local.elastic import ElasticStep
 from polystart.local.linearisation import Linearisation
+from polystart.local.pool import Pool
 from polystart.local.qp import ActiveSetQP
 from polystart.problem.arrays import Floats
 
@@ -27,14 +28,15 @@ class Subproblem:
     """Computes `step`, and the multipliers and working set that go with it."""
 
     def __init__(self, model: Linearisation, curvature: Curvature, limit: int) -> None:
+        pool = Pool()
         n = model.n
         self.model = model
         self.curvature = curvature
         self.qp = ActiveSetQP(n, model.total - n, limit)
         self.qp.normals = model.normals
         self.elastic: ElasticStep | None = None
-        self.step = np.zeros(n)
-        self.multipliers = np.zeros(model.total)  # in the user's units
+        self.step = pool.zeros(n)
+        self.multipliers = pool.zeros(model.total)  # in the user's units
         self.length = 0.0
         self.damping = 0.0
         self.limited = False  # by the radius
@@ -49,9 +51,9 @@ class Subproblem:
         self.by_cholesky = False
         self.columns = np.zeros((n + 1, n))
         self.hessian = np.zeros((n, n))
-        self.gradient = np.zeros(n)
+        self.gradient = pool.zeros(n)
         self.curvature_size = 0.0
-        self.work = np.zeros(n)
+        self.work = pool.zeros(n)
 
     def reset(self) -> None:
         for row in range(self.model.total):

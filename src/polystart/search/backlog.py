@@ -1,5 +1,7 @@
 """The starts that have not been handed out yet."""
 
+import math
+
 import numpy as np
 
 from polystart.problem.arrays import Ints
@@ -11,7 +13,8 @@ from polystart.search.starts import Starts
 class Backlog:
     """Gives them out in order. While the next ones wait for outcomes, later ones may go ahead."""
 
-    def __init__(self, starts: Starts, ledger: Ledger) -> None:
+    def __init__(self, starts: Starts, ledger: Ledger, task_seconds: float = math.inf) -> None:
+        self._task_seconds = task_seconds
         self._starts, self._ledger = starts, ledger
         self._unsent = ledger.rows["status"] == PENDING
         self.size = ledger.n_left
@@ -28,7 +31,7 @@ class Backlog:
             return None
         self._unsent[indices] = False
         self.size -= len(indices)
-        return Batch(indices, self._starts.draw(indices, self._ledger))
+        return Batch(indices, self._starts.draw(indices, self._ledger), self._task_seconds)
 
     def _scan(self, first: int, last: int, count: int, *, independent: bool) -> tuple[Ints, int]:
         """Up to `count` unsent starts from `first` and below `last`, and where to go on from."""

@@ -124,7 +124,7 @@ class Coordinator:
                 return Findings(ledger, [], [], "cancelled")
             self._resume(journal)
         stopper.check(has_news=False)
-        backlog = Backlog(self._plan.starts, ledger)
+        backlog = Backlog(self._plan.starts, ledger, self._pace.longest_task)
         while stopper.reason is None and (self._submit(backlog) or ledger.n_left):
             arrived = self._take()
             self._enter(arrived)

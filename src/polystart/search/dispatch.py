@@ -62,12 +62,19 @@ class Dispatcher:
     def take(self, seconds: float) -> list[Outcomes]:
         """Return what has ended. Raise `ConnectionError` if the cluster is lost for good."""
         return [
-            ended.value if isinstance(ended, Done) else self._single_out(ended)
+            self._send_the_rest(ended) if isinstance(ended, Done) else self._single_out(ended)
             for ended in self._guard.take(seconds)
         ]
 
     def close(self) -> None:
         self._guard.close()
+
+    def _send_the_rest(self, done: Done[Batch, Outcomes]) -> Outcomes:
+        """A batch that ran out of time is cut into pieces of the size it managed."""
+        size = len(done.value.indices)
+        for first in range(size, len(done.task.indices), size):
+            self._guard.submit(done.task[first : first + size])
+        return done.value
 
     def _single_out(self, fault: Fault[Batch]) -> Outcomes:
         batch, row = fault.task, fault.step

@@ -49,6 +49,8 @@ class Ledger:
     def first_pending(self) -> int:
         """Every start below this index has ended."""
         status = self.rows["status"]
+        if self._first_pending == self.n_done:  # None has ended out of turn.
+            return self.n_done
         while len(ahead := status[self._first_pending : self._first_pending + _WINDOW]):
             if (pending := ahead == PENDING).any():
                 self._first_pending += int(pending.argmax())

@@ -1,5 +1,6 @@
 """What goes to a worker and what comes back: starts and their outcomes, stored by column."""
 
+import math
 import traceback
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -46,9 +47,11 @@ class Batch:
 
     indices: Ints
     points: Floats
+    seconds: float = math.inf
+    """After this long the task returns what it has, and the other starts are sent again."""
 
     def __getitem__(self, rows: slice) -> "Batch":
-        return Batch(self.indices[rows], self.points[rows])
+        return Batch(self.indices[rows], self.points[rows], self.seconds)
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,9 @@ import math
 
 _TASK_SECONDS = 0.1
 _SHORTEST_TASK_SECONDS = 0.01
-_GROWTH = 16
-_LONGER_THAN_WARM_UP_SECONDS = 2.0
+_LONGEST_TASK_SECONDS = 1.0
+_GROWTH = 32
+_TOO_QUICK_FOR_WARM_UP, _LONGER_THAN_WARM_UP = 0.002, 2.0
 
 
 class Pace:
@@ -15,13 +16,14 @@ class Pace:
         # What a batch solves after the start that stops the search is wasted.
         self._growth = 0.5 if may_stop else _GROWTH
         self._fixed_size = batch_size
+        self.longest_task = _LONGEST_TASK_SECONDS if batch_size is None else math.inf
         self._seconds = 0.0
         self._count = 0
         self._warm = False
 
     def observe(self, count: int, seconds: float) -> None:
         # A first start often pays for imports and caches, and would make all the rest look slow.
-        if self._warm or count > 1 or seconds > _LONGER_THAN_WARM_UP_SECONDS:
+        if self._warm or count > 1 or not _TOO_QUICK_FOR_WARM_UP < seconds < _LONGER_THAN_WARM_UP:
             self._count += count
             self._seconds += seconds
         self._warm = True

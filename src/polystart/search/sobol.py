@@ -1,9 +1,11 @@
 """Scrambled Sobol points, made on demand. (scipy.stats has them, but takes a second to import.)"""
 
+from functools import cached_property
+
 import numpy as np
 
 from polystart.problem.arrays import Floats
-from polystart.search.directions import BITS, direction_numbers, random_words
+from polystart.search.directions import BITS, Words, direction_numbers, random_words
 
 MAX_POINTS = 2**BITS
 _PLACES = np.arange(BITS, dtype=np.uint32)
@@ -17,19 +19,27 @@ class Sobol:
     """
 
     def __init__(self, n: int, seed: int | None) -> None:
-        directions = direction_numbers(n)
+        self._n = n
+        self._words = None
         self._shift = np.zeros(n, dtype=np.uint32)
         if seed is not None:
-            words = random_words(f"seed {seed}", n * (BITS + 1)).reshape(n, BITS + 1)
+            self._words = random_words(f"seed {seed}", n * (BITS + 1)).reshape(n, BITS + 1)
+            self._shift = self._words[:, BITS]
+
+    @cached_property
+    def _directions(self) -> Words:
+        directions = direction_numbers(self._n)
+        if (words := self._words) is not None:
             # Each digit keeps its place and flips a random choice of the less significant ones.
             columns = _UNITS | (words[:, :BITS] & (_UNITS - np.uint32(1)))
             digits = (directions[:, :, None] >> _PLACES) & np.uint32(1)
             directions = np.bitwise_xor.reduce(digits * columns[:, None, :], axis=2)
-            self._shift = words[:, BITS]
-        self._directions = np.ascontiguousarray(directions.T)
+        return np.ascontiguousarray(directions.T)
 
     def points(self, first: int, count: int) -> Floats:
         """Points `first` to `first + count - 1`, shape (count, n); count is at least 1."""
+        if first + count == 1:
+            return np.asarray((self._shift[None] + 0.5) / MAX_POINTS)
         # In Gray-code order each point is the last one with a single direction number flipped.
         index = np.arange(first, first + count, dtype=np.int64)
         steps = self._directions[np.frexp(index & -index)[1] - 1]

@@ -103,7 +103,7 @@ class Stopper:
             self.reason = "max_time"
 
     def _targets_met(self) -> list[tuple[int, str]]:
-        if not self._targets:
+        if not (self._targets and self._ledger.n_done):
             return []
         rows = self._ledger.rows[: self._ledger.first_pending()]
         return [(size, rule.reason) for rule in self._targets if (size := rule.prefix(rows))]

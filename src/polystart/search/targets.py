@@ -24,7 +24,8 @@ class CostTarget:
         """The length that meets the rule, if any. `rows` have all ended, and grow between calls."""
         first, new = self._seen, rows[self._seen :]
         self._seen = len(rows)
-        met = np.flatnonzero(is_candidate(new) & (new["cost"] <= self._cost))
+        cheap = (new["cost"] <= self._cost).nonzero()[0]
+        met = cheap[is_candidate(new[cheap])] if len(cheap) else cheap
         return first + int(met[0]) + 1 if len(met) else None
 
 

@@ -63,9 +63,12 @@ class Job:
         indices = batch.indices.tolist()
         # When one minimum is wanted, no end that costs more than a converged one can be shown.
         only_best, detail_below = self.wanted == _ONLY_BEST and self.note is None, np.inf
+        deadline = perf_counter() + batch.seconds
         for row, index in enumerate(indices):
+            if (began := perf_counter()) > deadline and row:
+                outcomes.indices, outcomes.rows = batch.indices[:row], rows[:row]
+                break
             steps.begin(row)
-            began = perf_counter()
             end = solve(writer.start(row), detail_below)
             writer.write(row, end, perf_counter() - began)
             if end.error is not None:

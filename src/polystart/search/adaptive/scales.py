@@ -56,7 +56,8 @@ class Scales:
             share = 1.3 * generator.random(each)
             from_data = (uniform[1] < share) & ~self.bounded & ~self._guessed
             points = np.where(from_data, self._from_data(generator, shape), points)
-        plain = self.narrow | (self.bounded & (uniform[2] < 0.5 * generator.random(each)))
+        # A quarter of the starts are wholly uniform where they can be, to find the lesser minima.
+        plain = self.narrow | (self.bounded & (uniform[2] < 2.0 * generator.random(each) - 0.5))
         low, high = self._box
         even = np.clip(low * (1 - uniform[3]) + high * uniform[3], low, high)
         return np.where(self.contains(points) & ~plain, points, even)
@@ -71,7 +72,7 @@ class Scales:
         span, kind, unit = high - low, generator.random(shape), generator.random(shape)
         other = np.ptp(self._ranges, axis=1)[generator.integers(len(self._ranges), size=shape)]
         with np.errstate(over="ignore"):
-            return np.select(
+            values: Floats = np.select(
                 [kind < 0.4, kind < 0.65, kind < 0.9],
                 [
                     low + unit * span,
@@ -80,3 +81,4 @@ class Scales:
                 ],
                 other / span * 10.0 ** (2.0 * unit - 1.0),
             )
+        return values

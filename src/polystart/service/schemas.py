@@ -1,0 +1,92 @@
+"""The bodies of the service's answers. A number that is not finite is null."""
+
+from datetime import datetime
+from typing import Any, Literal, TypeAlias
+
+from pydantic import BaseModel, Field
+
+State: TypeAlias = Literal["queued", "running", "done", "failed", "cancelled"]
+ENDED: tuple[State, ...] = ("done", "failed", "cancelled")
+
+
+class Refusal(BaseModel):
+    """The body of every error."""
+
+    detail: str
+
+
+class Minimum(BaseModel):
+    params: dict[str, float | None]
+    stderr: dict[str, float | None]
+    cost: float | None = Field(description="Half the sum of squares")
+    hits: int = Field(description="Starts that ended here")
+    status: str
+    identifiable: bool
+
+
+class Progress(BaseModel):
+    done: int = Field(0, description="Starts that have ended")
+    total: int = 0
+    counts: dict[str, int] = Field({}, description="The ended starts by status")
+
+
+class JobSummary(BaseModel):
+    id: str
+    title: str = Field(description="The job's title, or else its file's name")
+    state: State
+    message: str | None = Field(None, description="Why it failed, or what it is waiting for")
+    submitted: datetime
+    started: datetime | None = None
+    finished: datetime | None = None
+    progress: Progress
+    best_cost: float | None = None
+    has_result: bool = Field(description="Whether the result and the report can be fetched")
+
+
+class JobStatus(JobSummary):
+    minima: list[Minimum] = Field([], description="The best few so far, best first")
+
+
+class JobPage(BaseModel):
+    jobs: list[JobSummary] = Field(description="Newest first")
+    next: str | None = Field(description="The `cursor` of the next page; null on the last")
+    total: int
+
+
+class JobResult(BaseModel):
+    """What `polystart run --json` prints."""
+
+    version: int
+    success: bool
+    message: str
+    stop_reason: str | None
+    minima: list[Minimum]
+    counts: dict[str, int]
+    unidentifiable: list[str]
+    correlation: dict[str, dict[str, float | None]]
+    intervals: dict[str, Any]
+    seed: int
+    nfev: int
+    njev: int
+    parameters: list[str]
+    fixed: dict[str, float]
+    data: list[dict[str, Any]]
+    warnings: list[str]
+
+
+class Limits(BaseModel):
+    upload_bytes: int = Field(64 * 2**20, description="Of one submission")
+    files: int = Field(64, description="Beside the job file")
+    starts: int = Field(1_000_000, description="Also of bootstrap refits")
+    parameters: int = 200
+    queue: int = Field(1000, description="Jobs that have not ended")
+    running: int = Field(4, description="Jobs that run at once")
+    timeout: float = Field(600.0, description="Seconds for one start; a job may ask for less")
+    turn: float = Field(30.0, description="Seconds a job runs before it gives way to another")
+
+
+class Info(BaseModel):
+    version: str
+    limits: Limits
+    allow_python: bool
+    dashboard: str | None = Field(description="The address of Dask's dashboard")

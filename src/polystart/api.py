@@ -67,7 +67,7 @@ def least_squares(
         seed: Fixes the starts. None picks one, which the result reports.
         start_box: `(lower, upper)` to draw starts from, where that differs from `bounds`.
         strategy: "adaptive" tries many scales and learns from the best ends; "sobol" is uniform.
-        client: A Dask client, a cluster object or a scheduler address.
+        client: A Dask client or cluster object, a scheduler's address or file, or a `Connection`.
         workers: Processes of a local Dask cluster; 0 stays in the calling process.
         batch_size: Starts per task. None adapts to the model's speed.
         run_dir: A directory to journal the search in. The same call again resumes it.

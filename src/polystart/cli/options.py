@@ -1,5 +1,6 @@
 """The options that `fit` and `run` share, and the syntax of `--param`."""
 
+import functools
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields, replace
@@ -8,6 +9,7 @@ from typing import Any, TypeVar
 
 import click
 
+from polystart.cli import connection
 from polystart.fitting.errors import InputError
 from polystart.fitting.job import Job, Parameter
 
@@ -44,7 +46,7 @@ _SHARED = (
         metavar="N",
         help="Processes of a local Dask cluster; 0 stays in this process.",
     ),
-    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
+    connection.connection_options,
     click.option(
         "--run-dir", type=DIRECTORY, metavar="DIR", help="Journal here; repeat to resume."
     ),
@@ -56,10 +58,18 @@ _SHARED = (
 )
 
 
-def search_options(command: _F) -> _F:
+def search_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The command gets the connection options as one `scheduler`, a value for `client=`."""
+
+    @functools.wraps(command)
+    def with_target(**given: Any) -> None:
+        named = {name: given.pop(name) for name in connection.NAMES}
+        command(**given, scheduler=connection.target(**named, workers=given["workers"]))
+
+    decorated: Callable[..., None] = with_target
     for option in reversed(_SHARED):
-        command = option(command)
-    return command
+        decorated = option(decorated)
+    return decorated
 
 
 def overridden(job: Job, given: Mapping[str, Any]) -> Job:

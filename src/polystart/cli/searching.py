@@ -17,7 +17,6 @@ from polystart.cli.console import (
     stdout_to_stderr,
     warn,
 )
-from polystart.cluster.placement import is_address
 from polystart.fitting.assembly import Fit, assemble
 from polystart.fitting.blame import within
 from polystart.fitting.errors import InputError
@@ -30,8 +29,6 @@ from polystart.report.export import as_json
 def search(job: Job, given: Mapping[str, Any], job_file: Path | None = None) -> None:
     """`given` holds the command's options."""
     check_job(job)
-    if given["scheduler"] is not None:
-        _check_scheduler(given["scheduler"], given["workers"])
     if given["report"] is not None:
         _check_report(given["report"], [job_file, *(data.file for data in job.data)])
     with plain_warnings() as warned, stdout_to_stderr():
@@ -98,13 +95,6 @@ def _how_to_resume(run_dir: Path | None) -> str:
     if run_dir is None:
         return "Stopped. With --run-dir DIR, a stopped search can be resumed."
     return f"To resume, run the same command again. To see what it has: polystart report {run_dir}"
-
-
-def _check_scheduler(address: str, workers: int | None) -> None:
-    if workers is not None:
-        raise InputError("give --workers or --scheduler, not both")
-    if not is_address(address):
-        raise InputError(f"--scheduler must look like tls://host:8786, not {address!r}")
 
 
 def _check_report(report: Path, inputs: list[Path | str | None]) -> None:

@@ -1,8 +1,10 @@
 """Open an executor on a cluster. Dask is imported on the first call, not before."""
 
+import os
 import sys
 from typing import Any
 
+from polystart.cluster.connection import Connection, current_address, is_encrypted
 from polystart.cluster.executor import Executor
 from polystart.cluster.reconnecting import ReconnectingExecutor
 
@@ -15,7 +17,9 @@ def on_local_cluster(work: bytes, size: int) -> Executor[Any, Any]:
 
 
 def on_given_cluster(work: bytes, client: Any) -> Executor[Any, Any]:
-    """Run pickled work through a client, or on a cluster object or a scheduler's address."""
+    """Run pickled work through a client, or on whatever `open_client` takes."""
+    if isinstance(client, (str, os.PathLike)):
+        client = Connection(client)
     return ReconnectingExecutor(lambda: _open_given(work, client))
 
 
@@ -49,14 +53,39 @@ def _open_given(work: bytes, client: Any) -> Executor[Any, Any]:
         if client.status != "running":
             raise ValueError(f"client is {client.status}; pass one that is connected")
         return DaskExecutor(work, client, owns_client=False)
+    return DaskExecutor(work, open_client(client), owns_client=True)
+
+
+def open_client(place: Any) -> Any:
+    """Connect to a `Connection`, address, scheduler file or cluster object. The caller closes.
+
+    Raises `ConnectionError` where trying again may help, and `ValueError` where it cannot.
+    """
+    import distributed
+
+    from polystart.cluster import tls
+
+    if isinstance(place, (str, os.PathLike)):
+        place = Connection(place)
+    security, source = None, ""
+    if isinstance(place, Connection):
+        connection, place = place, current_address(place)
+        if not isinstance(connection.scheduler, str):
+            source = f"the scheduler file {connection.scheduler} names {place}"
+        if is_encrypted(place):
+            security = tls.client_security(connection)
+            tls.check_handshake(place, security, _CONNECT_SECONDS / 2)
+    source = source or f"client={place!r}"
     connect: Any = distributed.Client
     try:
-        connected = connect(client, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return connect(place, security=security, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, RuntimeError) as error:
-        raise ConnectionError(f"client={client!r}: cannot reach the scheduler: {error}") from error
+        cause = str(error)
+        if security is None and isinstance(error, distributed.comm.CommClosedError):
+            cause = "it hung up. If it uses TLS, its address begins with tls://"
+        raise ConnectionError(f"{source}: cannot reach the scheduler: {cause}") from error
     except (ValueError, TypeError) as error:
-        raise ValueError(f"client={client!r} is not a usable scheduler address: {error}") from error
-    return DaskExecutor(work, connected, owns_client=True)
+        raise ValueError(f"{source}: not a usable scheduler address: {error}") from error
 
 
 def current_client() -> Any:

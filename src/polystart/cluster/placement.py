@@ -1,17 +1,16 @@
 """Decide where tasks run: `client`, else `workers`, else the current client, else automatic."""
 
 import numbers
-import re
+import os
 import sys
 from collections.abc import Hashable
 
 from polystart.cluster import connect
 from polystart.cluster.automatic import AutomaticExecutor
+from polystart.cluster.connection import Connection
 from polystart.cluster.cores import available_cores
 from polystart.cluster.executor import Executor, Task, Value, Work
 from polystart.cluster.in_process import InProcessExecutor
-
-_SCHEMES = ("tcp", "tls", "ucx", "ws", "wss", "inproc")
 
 
 def wants_cluster(client: object, workers: object) -> bool:
@@ -23,27 +22,16 @@ def wants_cluster(client: object, workers: object) -> bool:
             raise ValueError(f"workers must be 0 (this process) or more, not {workers}")
         if client is not None:
             raise ValueError("give client or workers, not both: a client brings its own workers")
-    if isinstance(client, str):
-        if not client.strip():
-            raise ValueError("client is an empty string; give the scheduler's address")
-        if not is_address(client):
-            raise ValueError(f"client={client!r} must look like tls://host:8786")
-    elif client is not None and not _is_dask_object(client):
+    if isinstance(client, str) and not client.strip():
+        raise ValueError("client is an empty string; give the scheduler's address")
+    if isinstance(client, (str, os.PathLike)):
+        Connection(client)
+    elif not (client is None or isinstance(client, Connection) or _is_dask_object(client)):
         raise TypeError(
-            "client must be a distributed.Client, a Dask cluster or a scheduler address, "
-            f"not {type(client).__name__}"
+            "client must be a distributed.Client, a Dask cluster, a scheduler's address or file, "
+            f"or a polystart.Connection, not {type(client).__name__}"
         )
     return client is not None or bool(workers)
-
-
-def is_address(text: str) -> bool:
-    """Dask refuses a malformed address too, but slowly and with a traceback of its own."""
-    scheme, separator, place = text.rpartition("://")
-    if separator and scheme not in _SCHEMES:
-        from importlib.metadata import entry_points
-
-        return bool(entry_points(group="distributed.comm.backends", name=scheme))
-    return bool(re.fullmatch(r"\S+" if scheme == "inproc" else r"[^\s/]+:\d{1,5}(/\S*)?", place))
 
 
 def open_executor(

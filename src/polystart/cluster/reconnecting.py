@@ -81,7 +81,8 @@ class ReconnectingExecutor(Generic[Task, Value]):
             raise SchedulerLostError(str(error)) from error
         except OSError as error:
             if time.monotonic() - self._lost_at > RECONNECT_SECONDS:
-                raise SchedulerLostError(f"not back after {RECONNECT_SECONDS:g} s") from error
+                cause = f"not back after {RECONNECT_SECONDS:g} s; {error}"
+                raise SchedulerLostError(cause) from error
             time.sleep(min(max(timeout, 0), _PAUSE_SECONDS))
             return
         self._fruitless += 1

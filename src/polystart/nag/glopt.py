@@ -94,7 +94,7 @@ def nlp_multistart_sqp_lsq(  # noqa: PLR0917 - NAG's signature
         repeat1: Use the same starts on every call.
         data: Passed last to each callback, unless it is None.
         io_manager: Where to print.
-        client: A Dask client, cluster or scheduler address to run on.
+        client: Where to run, as for `polystart.least_squares`.
         workers: The size of a local cluster to run on; 0 for this process.
         run_dir: A directory to journal the search in. The same call again resumes it.
         timeout: Seconds after which one start is abandoned.

@@ -1,5 +1,6 @@
 """The commands and their help. Each imports what it needs only when it runs."""
 
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +18,20 @@ from polystart.cli.options import (
 )
 from polystart.fitting.job import Data, Job, Model
 
+_MODULE_OF = {"serve": "serve"} | dict.fromkeys(("submit", "jobs", "result", "cancel"), "remote")
+
 
 class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [*self.commands, *_MODULE_OF]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _MODULE_OF:
+            return super().get_command(ctx, cmd_name)
+        module = import_module(f"polystart.cli.{_MODULE_OF[cmd_name]}")
+        command: click.Command = getattr(module, cmd_name)
+        return command
+
     def invoke(self, ctx: click.Context) -> Any:
         with plain_errors():
             return super().invoke(ctx)
@@ -37,6 +50,7 @@ def main() -> None:
       polystart fit data.csv --model "y = b1*(1-exp(-b2*x))"
       polystart run job.toml --workers 4 --report job.html
       polystart status job.run
+      polystart submit job.toml --wait
 
     \b
     Exit codes:
@@ -45,6 +59,7 @@ def main() -> None:
       2    a mistake in the command, model, data or job file
       3    a run directory, cluster, output file or optional package cannot be used
       4    --max-time ended the search early; the result so far is printed
+      5-8  from a job service; see polystart submit --help
       130  interrupted
     """
 

@@ -8,7 +8,7 @@ BIN := $(VENV)/bin
 DECLARATIONS := $(wildcard src/polystart/*.pxd src/polystart/*/*.pxd src/polystart/*/*/*.pxd)
 KERNELS := $(DECLARATIONS) $(wildcard $(DECLARATIONS:.pxd=.py))
 
-.PHONY: demo test lint bench check-install clean
+.PHONY: demo test test-deploy lint bench check-install clean
 
 demo: $(VENV)/compiled
 	rm -rf build/chlorine.run
@@ -16,7 +16,10 @@ demo: $(VENV)/compiled
 		--report build/chlorine.html
 
 test: $(VENV)/compiled
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2
+
+test-deploy: $(VENV)/compiled
+	$(BIN)/python -m pytest -m deploy
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

@@ -42,11 +42,13 @@ _Place = tuple[str | int, ...]
 _M = TypeVar("_M", bound=Model)
 
 
-def load_job(path: Path, *, trusted: bool = True, max_starts: int | None = None) -> Job:
+def load_job(
+    path: Path, *, trusted: bool = True, allow_python: bool = False, max_starts: int | None = None
+) -> Job:
     """The checked job, with its file names made relative to where `path` is.
 
-    A job that is not trusted may name no Python model, and no file outside its own directory.
-    `max_starts` limits the starts, and the bootstrap's refits too.
+    A job that is not trusted may name no file outside its own directory, and no Python model
+    without `allow_python`. `max_starts` limits the starts, and the bootstrap's refits too.
     """
     with within(path):
         text = _read(path)
@@ -54,6 +56,8 @@ def load_job(path: Path, *, trusted: bool = True, max_starts: int | None = None)
     job = _validate(document, text, path)
     with within(path):
         check_job(job, max_starts)
+        if not (trusted or allow_python) and any(one.python for one in (job.model, *job.data)):
+            raise InputError("Python models are not allowed here; use a formula or an ODE")
         data = [
             replace(
                 _with_python_located(one, path.parent, trusted),
@@ -182,8 +186,6 @@ def _line_of(place: _Place, text: str) -> int | None:
 def _with_python_located(model: _M, directory: Path, trusted: bool) -> _M:
     if model.python is None:
         return model
-    if not trusted:
-        raise InputError("Python models are not allowed here; use a formula or an ODE")
     file, name = split_reference(model.python)
     return replace(model, python=f"{_locate(file, directory, trusted)}:{name}")
 

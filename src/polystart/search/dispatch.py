@@ -9,6 +9,7 @@ from polystart.cluster.executor import Done, Executor, Fault
 from polystart.cluster.guard import Guard
 from polystart.local.status import Status
 from polystart.search.outcomes import Batch, Outcomes
+from polystart.search.sharing import shared
 from polystart.search.work import Job
 
 
@@ -20,7 +21,7 @@ def open_dispatcher(
 
     key = (_code_of(job.problem.residuals.values), job.problem.n)
     executor = open_executor(job, client=client, workers=workers, n_tasks=n_tasks, model_key=key)
-    return Dispatcher(executor, timeout)
+    return Dispatcher(shared(executor), timeout)
 
 
 def _code_of(function: Any) -> Hashable:

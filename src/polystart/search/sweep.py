@@ -14,6 +14,7 @@ from polystart.cluster.placement import open_executor
 from polystart.cluster.steps import Steps
 from polystart.search.origin import Placement
 from polystart.search.pace import Pace
+from polystart.search.sharing import shared
 
 Value = TypeVar("Value")
 Tick: TypeAlias = Callable[[], None]
@@ -52,7 +53,7 @@ def sweep(
     found: dict[int, Value | CutShort] = {}
     pace, unsent = Pace(batch_size), range(count)
     again: deque[range] = deque()
-    with closing(Guard(executor, place.timeout)) as guard:
+    with closing(Guard(shared(executor), place.timeout)) as guard:
         while len(found) < count:
             while again:
                 guard.submit(again.popleft())

@@ -1,0 +1,93 @@
+"""From uploaded files to an accepted job."""
+
+import hashlib
+import shutil
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from pathlib import Path, PurePosixPath
+from typing import BinaryIO, NamedTuple
+
+from polystart.service.errors import RefusedError
+from polystart.service.jobs import Jobs
+from polystart.service.messages import Checked
+from polystart.service.processes import Child
+from polystart.service.state import JOB_FILE, Folder, Record, sync_tree
+
+_CHECK_SECONDS = 5.0
+_LONGEST_NAME = 200
+_DEEPEST = 8
+
+
+class Upload(NamedTuple):
+    name: str
+    content: BinaryIO
+
+
+def submit(
+    jobs: Jobs, job: Upload, files: Sequence[Upload], key: str | None
+) -> tuple[Record, bool]:
+    """The job's record, and whether it is new. It is on disk by then."""
+    draft = Folder(jobs.state.scratch())
+    try:
+        digest = _store(draft.inputs, [Upload(JOB_FILE, job.content), *files])
+        if earlier := jobs.repeated(key, digest):
+            return earlier, False
+        jobs.require_room()
+        checked = _check(jobs, draft)
+        title = checked.title or PurePosixPath(job.name).name[:_LONGEST_NAME] or JOB_FILE
+        record = Record.new(title, checked.n_starts, datetime.now(UTC))
+        record.key, record.digest = key, digest
+        sync_tree(draft.path)
+        accepted = jobs.add(draft, record)
+        return accepted, accepted is record
+    finally:
+        shutil.rmtree(draft.path, ignore_errors=True)
+
+
+def _store(inputs: Path, uploads: Sequence[Upload]) -> str:
+    """Return a digest of the names and contents, whatever their order."""
+    digests = []
+    for name, content in uploads:
+        relative = _confined(name)
+        file = inputs / relative
+        try:
+            file.parent.mkdir(parents=True, exist_ok=True)
+            with file.open("xb") as stream:
+                shutil.copyfileobj(content, stream)
+        except (FileExistsError, NotADirectoryError):
+            raise RefusedError(422, f"the name {name!r} clashes with another upload") from None
+        with file.open("rb") as stored:
+            digests.append(f"{hashlib.file_digest(stored, 'sha256').hexdigest()} {relative}")
+    return hashlib.sha256("\n".join(sorted(digests)).encode()).hexdigest()
+
+
+def _confined(name: str) -> PurePosixPath:
+    path = PurePosixPath(name)
+    is_plain = name.isprintable() and "\\" not in name and len(name.encode()) <= _LONGEST_NAME
+    if (
+        not is_plain
+        or path.is_absolute()
+        or ".." in path.parts
+        or not 0 < len(path.parts) <= _DEEPEST
+    ):
+        raise RefusedError(
+            422,
+            f"{name[:_LONGEST_NAME]!r} is not a usable file name: it must be relative, without "
+            f"'..' or '\\', and at most {_LONGEST_NAME} bytes and {_DEEPEST} levels",
+        )
+    return path
+
+
+def _check(jobs: Jobs, draft: Folder) -> Checked:
+    """A check that is slow or dies settles nothing; the coordinator makes the same one."""
+    mailbox = jobs.state.scratch()
+    try:
+        child = Child("reading:check", draft, jobs.policy, mailbox)
+        child.wait(_CHECK_SECONDS)
+        child.kill()
+        checked = Checked.read(mailbox) or Checked()
+    finally:
+        shutil.rmtree(mailbox, ignore_errors=True)
+    if checked.mistake is not None:
+        raise RefusedError(422, checked.mistake)
+    return checked

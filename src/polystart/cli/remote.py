@@ -10,7 +10,7 @@ _EXIT_CODES = """\b
 Exit codes:
   0  done                            5  the token is missing or wrong
   1  no minimum was found            6  there is no job with that id
-  2  a mistake, or a job refused     7  not now: queue full, or no result yet
+  2  a mistake, or a job refused     7  not now: queue full, or job not ended
   3  the service cannot be used      8  the job failed
   4  cancelled, or out of time
 

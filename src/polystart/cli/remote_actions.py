@@ -86,7 +86,7 @@ def cancel_job(link: Link, job_id: str) -> None:
     if job.state in ("done", "failed"):
         say(f"The job had already ended ({progress_line(job)}).")
     else:
-        say(f"Cancelled. To see what it has found: polystart result {job_id} --wait")
+        say(f"Cancelled. To see what it has found: polystart result {job_id}")
 
 
 def _path(job_id: str) -> str:

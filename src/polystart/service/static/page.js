@@ -97,4 +97,5 @@ onSubmitted((job) => {
   justSubmitted = job.id;
   turnTo([]);
 });
+history.replaceState(null, "", location.pathname); // Drop the sign-in form's fragment.
 refresh();

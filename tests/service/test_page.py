@@ -1,0 +1,132 @@
+"""The web page, in Chromium, against a real service."""
+
+import re
+
+import pytest
+
+expect = pytest.importorskip("playwright.sync_api").expect
+
+MARKUP = "<img src=x onerror=alert(1)>"
+DATA = "x,y\n0,1\n1,3\n2,5\n3,7.4\n"
+JOB = f"""version = 1
+title = "{MARKUP} {{}}"
+[model]
+formula = "y = `<b>a</b>` + b*x"
+[[data]]
+file = "runs/line.csv"
+[search]
+starts = {{}}
+"""
+SLOWLY = {"timeout": 60_000}
+
+
+@pytest.fixture
+def page(browser, service):
+    """Signed in. The test fails on a script error, an alert, or a request to anywhere else."""
+    with browser.new_context() as context:
+        page, faults = context.new_page(), []
+        page.on("pageerror", lambda error: faults.append(error.message))
+        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+        page.on("console", lambda said: "Security Policy" in said.text and faults.append(said))
+        page.on("request", lambda sent: sent.url.startswith(service.url) or faults.append(sent))
+        assert page.goto(service.url).status == 401
+        sign_in(page, service.token)
+        expect(page.locator("#limits")).to_contain_text("Python models are not allowed")
+        yield page
+        assert not faults
+
+
+def sign_in(page, token):
+    page.get_by_label("Token").fill(token)
+    page.get_by_role("button", name="Sign in").click()
+
+
+def upload(page, job, data=DATA):
+    for label, name, text in (("Job file", "job.toml", job), ("Data files", "line.csv", data)):
+        file = {"name": name, "mimeType": "text/plain", "buffer": text.encode()}
+        page.get_by_label(label).set_input_files(file)
+    page.get_by_role("button", name="Submit").click()
+
+
+def card_of(page, word):
+    return page.get_by_role("listitem").filter(has_text=f"{MARKUP} {word}")
+
+
+def test_a_job_is_uploaded_watched_cancelled_read_and_deleted(page, service):
+    upload(page, JOB.format("long" * 20, 1_000_000))
+    card = card_of(page, "long")
+    expect(card.locator("caption")).to_have_text("Best minima so far", **SLOWLY)
+    try:
+        expect(card.get_by_role("cell", name="2.12", exact=True)).to_be_visible(**SLOWLY)
+        expect(card.get_by_role("columnheader", name="<b>a</b>")).to_be_visible()
+        starts = card.locator(".starts")
+        expect(starts).not_to_have_text(starts.inner_text(), **SLOWLY)
+    finally:
+        card.get_by_role("button", name="Cancel").click()
+    expect(card.locator(".state")).to_have_text("cancelled", **SLOWLY)
+    with page.expect_popup(**SLOWLY) as opened:
+        card.get_by_role("link", name="Report").click(**SLOWLY)
+    expect(opened.value.locator("h1")).to_contain_text(MARKUP, **SLOWLY)
+    opened.value.close()
+
+    page.set_viewport_size({"width": 340, "height": 700})
+    assert page.evaluate("() => document.documentElement.scrollWidth") <= 340
+    address = f"/v1/jobs/{card.locator('.id').inner_text()}"
+    card.get_by_role("button", name="Delete").click()
+    expect(page.get_by_role("dialog")).to_contain_text(MARKUP)
+    assert page.locator("img, b").count() == 0
+    page.keyboard.press("Enter")  # The safe answer has the focus.
+    expect(page.get_by_role("dialog")).to_be_hidden()
+    assert service.http.get(address).status_code == 200
+    card.get_by_role("button", name="Delete").click()
+    page.get_by_role("dialog").get_by_role("button", name="Delete").click()
+    expect(card).to_have_count(0)
+    assert service.http.get(address).status_code == 404
+
+
+def test_refusals_an_outage_and_a_lost_session_are_told_in_words(page, service):
+    dashboard = service.http.get("/v1/info").json()["dashboard"]
+    link = page.locator("#dashboard")
+    assert (link.get_attribute("href"), link.is_visible()) == (dashboard, dashboard is not None)
+    upload(page, f'version = 1\n"{MARKUP}" = 1\n')
+    expect(page.locator("#refusal")).to_contain_text(f"unknown key '{MARKUP}'", **SLOWLY)
+    upload(page, JOB.format("twins", 1) + '[[data]]\nfile = "other/line.csv"\n')
+    expect(page.locator("#refusal")).to_contain_text("runs/line.csv from other/line.csv")
+
+    keys = []
+    page.on("request", lambda sent: keys.append(sent.headers.get("idempotency-key")))
+    page.context.set_offline(True)
+    upload(page, JOB.format("too many", 10**7))
+    expect(page.locator("#refusal")).to_contain_text("Submit again")
+    expect(page.locator("#connection")).to_contain_text("cannot be reached")
+    page.context.set_offline(False)
+    page.get_by_role("button", name="Submit").click()
+    expect(page.locator("#refusal")).to_contain_text("limit")
+    expect(page.locator("#connection")).to_be_empty()
+    first, second = filter(None, keys)
+    assert first == second
+
+    page.context.clear_cookies()
+    expect(page.get_by_label("Token")).to_be_visible()
+    expect(page.get_by_role("alert")).to_have_count(0)
+    sign_in(page, "wrong")
+    expect(page.get_by_role("alert")).to_contain_text("not this service's token")
+    sign_in(page, service.token)
+    expect(page.get_by_role("heading", name="New job")).to_be_visible()
+
+
+def test_the_list_is_paged(page, service):
+    jobs = []
+    for index in range(11):
+        jobs.append(service.submit(JOB.format(f"page {index}.", 1), {"runs/line.csv": DATA}))
+        service.http.post(f"/v1/jobs/{jobs[-1]}/cancel")
+    expect(page.get_by_role("listitem").first).to_contain_text("page 10.")
+    expect(page.get_by_role("listitem")).to_have_count(10)
+    page.get_by_role("button", name="Older").click()
+    expect(page.get_by_role("listitem").first).to_contain_text("page 0.")
+    expect(page.locator("#place")).to_have_text(re.compile(r"Page 2 · \d+ jobs"))
+    page.get_by_role("button", name="Newer").click()
+    expect(page.get_by_role("listitem").first).to_contain_text("page 10.")
+    for job in jobs:
+        service.ended(job)
+        service.http.delete(f"/v1/jobs/{job}").raise_for_status()

@@ -107,14 +107,13 @@ services:
       - --host=0.0.0.0
       - --port=8700
       - --scheduler=tls://scheduler:8786
+      - --dashboard=http://127.0.0.1:8787/status  # As a browser on the host reaches it.
       - --tls-ca-file=/tls/client/ca.pem
       - --tls-cert=/tls/client/cert.pem
       - --tls-key=/tls/client/key.pem
     environment:
       POLYSTART_TOKEN:  # Yours if it is set; otherwise one is made at the first start.
       DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION: "True"
-      # Browsers reach the dashboard through the published port, not by the container's name.
-      DASK_DISTRIBUTED__DASHBOARD__LINK: http://127.0.0.1:8787/status
     stop_grace_period: 30s
     volumes:
       - state:/state

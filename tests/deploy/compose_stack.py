@@ -167,7 +167,7 @@ class Stack:
                 has_exited = container.process and container.process.poll() is not None
                 if has_exited and container.service["restart"] in ("always", "unless-stopped"):
                     container.start()
-            time.sleep(0.2)
+            time.sleep(0.1)
         return value
 
     def logs(self):

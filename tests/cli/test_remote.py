@@ -122,6 +122,7 @@ def test_waiting_sits_out_an_outage_but_not_for_ever(server, monkeypatch):
         (job(), result(), 0),
         (job(), result(minima=[]), 1),
         (job("failed", has_result=True), result(minima=[]), 1),
+        (job("failed", has_result=True), result(minima=[], stop_reason="interrupted"), 8),
         (job(), result(stop_reason="max_time"), 4),
         (job("cancelled", has_result=True), result(), 4),
         (job("cancelled"), None, 4),

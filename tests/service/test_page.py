@@ -5,6 +5,7 @@ import re
 import pytest
 
 expect = pytest.importorskip("playwright.sync_api").expect
+expect.set_options(timeout=60_000)
 
 MARKUP = "<img src=x onerror=alert(1)>"
 DATA = "x,y\n0,1\n1,3\n2,5\n3,7.4\n"
@@ -17,7 +18,6 @@ file = "runs/line.csv"
 [search]
 starts = {{}}
 """
-SLOWLY = {"timeout": 60_000}
 
 
 @pytest.fixture
@@ -55,18 +55,18 @@ def card_of(page, word):
 def test_a_job_is_uploaded_watched_cancelled_read_and_deleted(page, service):
     upload(page, JOB.format("long" * 20, 1_000_000))
     card = card_of(page, "long")
-    expect(card.locator("caption")).to_have_text("Best minima so far", **SLOWLY)
+    expect(card.locator("caption")).to_have_text("Best minima so far")
     try:
-        expect(card.get_by_role("cell", name="2.12", exact=True)).to_be_visible(**SLOWLY)
+        expect(card.get_by_role("cell", name="2.12", exact=True)).to_be_visible()
         expect(card.get_by_role("columnheader", name="<b>a</b>")).to_be_visible()
         starts = card.locator(".starts")
-        expect(starts).not_to_have_text(starts.inner_text(), **SLOWLY)
+        expect(starts).not_to_have_text(starts.inner_text())
     finally:
         card.get_by_role("button", name="Cancel").click()
-    expect(card.locator(".state")).to_have_text("cancelled", **SLOWLY)
-    with page.expect_popup(**SLOWLY) as opened:
-        card.get_by_role("link", name="Report").click(**SLOWLY)
-    expect(opened.value.locator("h1")).to_contain_text(MARKUP, **SLOWLY)
+    expect(card.locator(".state")).to_have_text("cancelled")
+    with page.expect_popup() as opened:
+        card.get_by_role("link", name="Report").click()
+    expect(opened.value.locator("h1")).to_contain_text(MARKUP)
     opened.value.close()
 
     page.set_viewport_size({"width": 340, "height": 700})
@@ -89,7 +89,7 @@ def test_refusals_an_outage_and_a_lost_session_are_told_in_words(page, service):
     link = page.locator("#dashboard")
     assert (link.get_attribute("href"), link.is_visible()) == (dashboard, dashboard is not None)
     upload(page, f'version = 1\n"{MARKUP}" = 1\n')
-    expect(page.locator("#refusal")).to_contain_text(f"unknown key '{MARKUP}'", **SLOWLY)
+    expect(page.locator("#refusal")).to_contain_text(f"unknown key '{MARKUP}'")
     upload(page, JOB.format("twins", 1) + '[[data]]\nfile = "other/line.csv"\n')
     expect(page.locator("#refusal")).to_contain_text("runs/line.csv from other/line.csv")
 
@@ -115,6 +115,7 @@ def test_refusals_an_outage_and_a_lost_session_are_told_in_words(page, service):
     expect(page.get_by_role("heading", name="New job")).to_be_visible()
 
 
+@pytest.mark.deploy
 def test_the_list_is_paged(page, service):
     jobs = []
     for index in range(11):

@@ -147,7 +147,7 @@ def _exit_by_outcome(job: JobSummary, result: JobResult) -> None:
         cause = "was cancelled" if job.state == "cancelled" else "reached its max_time"
         say(f"The job {cause}, so its result is partial.")
         sys.exit(Exit.STOPPED_EARLY)
-    if not result.minima:
+    if not result.minima and result.stop_reason is None:
         raise ServiceError(job.message or result.message, Exit.NO_MINIMUM)
     if job.state == "failed":
         raise _failure(job)

@@ -62,6 +62,7 @@ def open_client(place: Any) -> Any:
     Raises `ConnectionError` where trying again may help, and `ValueError` where it cannot.
     """
     import distributed
+    from distributed.comm.core import CommClosedError
 
     from polystart.cluster import tls
 
@@ -81,7 +82,7 @@ def open_client(place: Any) -> Any:
         return connect(place, security=security, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, RuntimeError) as error:
         cause = str(error)
-        if security is None and isinstance(error, distributed.comm.CommClosedError):
+        if security is None and isinstance(error, CommClosedError):
             cause = "it hung up. If it uses TLS, its address begins with tls://"
         raise ConnectionError(f"{source}: cannot reach the scheduler: {cause}") from error
     except (ValueError, TypeError) as error:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from distributed import Security
-from distributed.comm import get_address_host_port
+from distributed.comm.addressing import get_address_host_port
 
 from polystart.cluster.connection import Connection
 
@@ -49,6 +49,10 @@ def client_security(connection: Connection) -> Any:
     if _CERTIFICATE in paths and (_KEY in paths or not parts[_KEY]):
         _check_certificates(_CERTIFICATE, paths[_CERTIFICATE])
         _check_key(paths[_CERTIFICATE], paths.get(_KEY))
+    try:
+        security.get_connection_args("client")
+    except ssl.SSLError as error:
+        raise ValueError(f"Dask's distributed.comm.tls settings cannot be used: {error}") from None
     return security
 
 

@@ -3,7 +3,20 @@
 import sys
 from argparse import ArgumentError, ArgumentParser
 
-from benchmarks import blind, cluster, files, large, local, nag, ode, overhead, race, scale, scaling
+from benchmarks import (
+    blind,
+    cluster,
+    files,
+    large,
+    local,
+    nag,
+    ode,
+    overhead,
+    race,
+    scale,
+    scaling,
+    service,
+)
 from benchmarks.report import print_environment, print_targets
 
 # Each has add_arguments(parser), and run(arguments), which returns its targets.
@@ -19,6 +32,7 @@ COMMANDS = {
     "cluster": cluster,
     "ode": ode,
     "files": files,
+    "service": service,
 }
 
 

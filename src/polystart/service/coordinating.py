@@ -79,7 +79,7 @@ def _run(folder: Folder, policy: Policy, cluster: Connection, reporter: "_Report
     content = as_json(outcome.result) | about
     content["message"] = for_client(content["message"], folder)
     write(folder.result, json.dumps(content, allow_nan=False))
-    reporter.conclude([Minimum(**found) for found in content["minima"]])
+    reporter.conclude([Minimum.model_validate(found) for found in content["minima"]])
     if outcome.result.minima:
         return Verdict(state="done")
     return Verdict(

@@ -165,7 +165,7 @@ class Jobs:
             job.turn.stop()
         is_over = job.turn.is_over
         if job.turn.hear(job.record, job.claim):
-            job.crashes = 0
+            job.crashes, job.claim.advanced = 0, time.monotonic()
         if is_over:
             self._after_turn(job, job.turn.close())
         elif time.monotonic() - job.saved_at > _SAVE_SECONDS:
@@ -219,12 +219,11 @@ class Jobs:
         if comer is not None and len(running) < limits.running:
             self._begin(jobs[comer])
         elif not any(turn.is_stopping for turn in running.values()):
-            if leaver := turns.blocker([*running], now, limits):
-                leaver.rests_until = now + limits.turn
-            elif comer is not None:
+            leaver = blocker = turns.blocker([*running], now, limits)
+            if leaver is None and comer is not None:
                 leaver = turns.gives_place(comer, [*running], now, limits)
             if leaver is not None:
-                leaver.stops += 1
+                leaver.give_way(now, limits, rest=leaver is blocker)
                 self.n_stops += 1
                 running[leaver].stop()
 

@@ -25,16 +25,18 @@ class Minimum(BaseModel):
 
 
 class Progress(BaseModel):
-    done: int = Field(0, description="Starts that have ended")
+    done: int = Field(default=0, description="Starts that have ended")
     total: int = 0
-    counts: dict[str, int] = Field({}, description="The ended starts by status")
+    counts: dict[str, int] = Field(default={}, description="The ended starts by status")
 
 
 class JobSummary(BaseModel):
     id: str
     title: str = Field(description="The job's title, or else its file's name")
     state: State
-    message: str | None = Field(None, description="Why it failed, or what it is waiting for")
+    message: str | None = Field(
+        default=None, description="Why it failed, or what it is waiting for"
+    )
     submitted: datetime
     started: datetime | None = None
     finished: datetime | None = None
@@ -44,7 +46,7 @@ class JobSummary(BaseModel):
 
 
 class JobStatus(JobSummary):
-    minima: list[Minimum] = Field([], description="The best few so far, best first")
+    minima: list[Minimum] = Field(default=[], description="The best few so far, best first")
 
 
 class JobPage(BaseModel):
@@ -75,14 +77,18 @@ class JobResult(BaseModel):
 
 
 class Limits(BaseModel):
-    upload_bytes: int = Field(64 * 2**20, description="Of one submission")
-    files: int = Field(64, description="Beside the job file")
-    starts: int = Field(1_000_000, description="Also of bootstrap refits")
+    upload_bytes: int = Field(default=64 * 2**20, description="Of one submission")
+    files: int = Field(default=64, description="Beside the job file")
+    starts: int = Field(default=1_000_000, description="Also of bootstrap refits")
     parameters: int = 200
-    queue: int = Field(1000, description="Jobs that have not ended")
-    running: int = Field(4, description="Jobs that run at once")
-    timeout: float = Field(600.0, description="Seconds for one start; a job may ask for less")
-    turn: float = Field(30.0, description="Seconds a job runs before it gives way to another")
+    queue: int = Field(default=1000, description="Jobs that have not ended")
+    running: int = Field(default=4, description="Jobs that run at once")
+    timeout: float = Field(
+        default=600.0, description="Seconds for one start; a job may ask for less"
+    )
+    turn: float = Field(
+        default=30.0, description="Seconds a job runs before it gives way to another"
+    )
 
 
 class Info(BaseModel):

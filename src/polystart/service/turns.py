@@ -2,7 +2,7 @@
 
 Running jobs share the workers through Dask's queue. That is not enough when more jobs wait than
 may run, or when one job's long tasks hold every worker. Then a job is stopped and resumed later.
-A stop loses the tasks in flight, so each one doubles the time before the next.
+A stop loses the work that is not in the journal, so one that loses much doubles the next turn.
 """
 
 from collections.abc import Sequence
@@ -24,6 +24,9 @@ class Claim:
     since: float | None = None
     """When this turn began; None while it waits."""
     stops: int = 0
+    doublings: int = 0
+    advanced: float = 0.0
+    """When a start last ended."""
     rests_until: float = 0.0
     searching: bool = True
     """False during profiles and the bootstrap, which a stop sends back to their beginning."""
@@ -36,7 +39,20 @@ class Claim:
         return not self.stops and self.served + self.held(now) < limits.turn
 
     def has_had_its_turn(self, now: float, limits: Limits) -> bool:
-        return self.held(now) >= limits.turn * 2.0 ** min(self.stops, 30)
+        return self.held(now) >= self._turn(limits)
+
+    def give_way(self, now: float, limits: Limits, *, rest: bool) -> None:
+        """With `rest`, stay away for about as long as this turn, unless nothing else runs."""
+        turn, pulse = self._turn(limits), self.pulse
+        if rest:
+            self.rests_until = now + max(limits.turn, min(turn, self.held(now)))
+        lost = now - (min(self.advanced, pulse.oldest) if pulse.in_flight else self.advanced)
+        if self.held(now) >= turn and lost > turn / 4 and pulse.waiting is None:
+            self.doublings += 1
+        self.stops += 1
+
+    def _turn(self, limits: Limits) -> float:
+        return limits.turn * 2.0**self.doublings
 
 
 def next_up(waiting: Sequence[Claim], running: Sequence[Claim], now: float) -> Claim | None:

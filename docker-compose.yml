@@ -47,7 +47,7 @@ services:
       DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES: "0"
       # Fetching a result from a worker that has just died holds up other results for this long.
       DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT: 5s
-      # HTTP has no authentication, so Dask's proxy and its pages of logs are left out.
+      # HTTP has no authentication, so it serves little beyond the dashboard, and no proxy.
       DASK_DISTRIBUTED__SCHEDULER__HTTP__ROUTES: >-
         ["distributed.http.health", "distributed.http.statics",
         "distributed.http.scheduler.prometheus"]

@@ -58,8 +58,10 @@ def run(arguments: Namespace) -> list[Target]:
                     times[name].append(1000 * (time.perf_counter() - began))
                     time.sleep(_PAUSE_SECONDS)
             after = [server.status(job) for job in busy]
-            if any(status["state"] != "running" for status in after):
-                raise RuntimeError("the cluster was not busy to the end; ask for fewer calls")
+            states = {status["state"] for status in after}
+            # Jobs take turns, so some may be queued again.
+            if "running" not in states or states - {"running", "queued"}:
+                raise RuntimeError(f"the cluster was not busy to the end: {after}")
     solved = sum(status["progress"]["done"] for status in after) - before
     figures = {name: np.percentile(taken, [50, 95, 100]) for name, taken in times.items()}
     print_table(

@@ -155,3 +155,16 @@ def test_on_a_given_cluster_a_backlog_gives_way_and_a_hang_times_out(client, tmp
         status = server.ended(server.submit(MODEL + "[search]\nstarts = 2", hang))
         assert (status["state"], status["progress"]["counts"]) == ("failed", {"timed_out": 2})
         assert server.http.get("/v1/info").json()["dashboard"] == client.dashboard_link
+
+
+def test_a_cancelled_jobs_status_agrees_with_its_result(server):
+    data = "[[data]]\nvalues = { t = [0, 1, 2, 3], y = [4, 2.4, 1.5, 0.9] }\n"
+    job = server.submit(
+        f'version = 1\n{data}formula = "y = a*exp(-k*t)"\n[search]\nstarts = 100000'
+    )
+    until(lambda: server.status(job)["minima"])
+    seen = server.status(job)["progress"]["done"]
+    until(lambda: server.status(job)["progress"]["done"] > seen)
+    assert server.http.post(f"/v1/jobs/{job}/cancel").json()["state"] == "cancelled"
+    result = server.http.get(f"/v1/jobs/{job}/result").json()
+    assert server.status(job)["minima"][0]["hits"] == result["minima"][0]["hits"]

@@ -135,6 +135,7 @@ class _Reporter:
         self._folder, self._mailbox = folder, mailbox
         self._minima: list[Minimum] = []
         self._closing, self._lock = threading.Event(), threading.Lock()
+        self._ranking, self._ranking_seconds = threading.Lock(), 0.0
 
     def start(self) -> None:
         for loop in (self._beat, self._rank):
@@ -146,6 +147,9 @@ class _Reporter:
             self._minima = minima[:_MINIMA_SHOWN]
 
     def close(self) -> None:
+        # A stopped job's status should agree with its result, unless that would hold its place.
+        if not self._closing.is_set() and self._ranking_seconds < 1.0:
+            self._rank_once()
         self._closing.set()
         self._send()
 
@@ -171,10 +175,14 @@ class _Reporter:
     def _rank(self) -> None:
         rest = _PULSE_SECONDS
         while not self._closing.wait(rest):
+            self._rank_once()
+            rest = max(1.0, _REST_PER_RANKING * self._ranking_seconds)
+
+    def _rank_once(self) -> None:
+        with self._ranking, contextlib.suppress(RunDirectoryError, ValueError):
             began = time.thread_time()
-            with contextlib.suppress(RunDirectoryError, ValueError):
-                found = as_json(load_result(self._folder.path))["minima"][:_MINIMA_SHOWN]
-                with self._lock:
-                    if not self._closing.is_set():
-                        self._minima = [Minimum(**one) for one in found]
-            rest = max(1.0, _REST_PER_RANKING * (time.thread_time() - began))
+            found = as_json(load_result(self._folder.path))["minima"][:_MINIMA_SHOWN]
+            self._ranking_seconds = time.thread_time() - began
+            with self._lock:
+                if not self._closing.is_set():
+                    self._minima = [Minimum(**one) for one in found]

@@ -73,6 +73,19 @@ def test_the_waterfall_shows_every_start(fit, costs):
     assert low <= drawn.min() <= drawn.max() <= high
 
 
+@pytest.mark.parametrize(
+    ("backend", "stays_open"),
+    [("inline", False), ("module://matplotlib_inline.backend_inline", False), ("qtagg", True)],
+)
+def test_a_displayed_figure_is_not_repeated_when_the_cell_ends(
+    fit, monkeypatch, backend, stays_open
+):
+    figure = fit.plot_fit()
+    monkeypatch.setattr(plt, "get_backend", lambda: backend)
+    assert figure._repr_mimebundle_(include=None, exclude=None) is None
+    assert plt.fignum_exists(figure.number) == stays_open
+
+
 def test_a_thread_leaves_pyplot_alone(fit):
     with ThreadPoolExecutor(1) as pool:
         assert pool.submit(fit.plot_residuals).result().axes

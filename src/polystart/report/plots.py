@@ -82,7 +82,9 @@ def _new_figure(width: float, height: float) -> "Figure":
     if threading.current_thread() is threading.main_thread():
         import matplotlib.pyplot as plt
 
-        return plt.figure(**settings)
+        from polystart.report.figure import ResultFigure
+
+        return plt.figure(FigureClass=ResultFigure, **settings)
     from matplotlib.figure import Figure
 
     return Figure(**settings)

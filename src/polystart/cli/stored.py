@@ -15,6 +15,7 @@ from polystart.search.stopping import REASONS
 from polystart.search.table import format_counts
 
 _STDOUT = Path("-")
+_SERVICE_RECORD = "record.json"  # Not imported: the service's state needs a POSIX system.
 
 
 def show_status(directory: Path, as_json: bool) -> None:
@@ -33,7 +34,13 @@ def show_status(directory: Path, as_json: bool) -> None:
     best = "none" if summary.best_cost is None else f"{summary.best_cost:.8g}"
     click.echo(f"Best cost: {best}")
     if state == "stopped":
-        click.echo("Repeat the command that began it to resume.")
+        click.echo(_next_step(directory))
+
+
+def _next_step(directory: Path) -> str:
+    if (directory / _SERVICE_RECORD).exists():
+        return "It belongs to a job service; `polystart jobs` tells whether it will go on."
+    return "Repeat the command that began it to resume."
 
 
 def report_run(directory: Path, output: Path) -> None:

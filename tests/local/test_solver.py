@@ -270,6 +270,9 @@ def test_a_double_root_at_the_origin():
     result = solve(powell, [3, -1, 0, 1])
     assert result.success
     assert result.x == pytest.approx(np.zeros(4), abs=1e-6)
+    assert (
+        polystart.least_squares(powell, np.ones(4), n_starts=32, workers=0).minima[0].identifiable
+    )
 
 
 def test_nan_at_a_trial_point_shortens_the_step():
@@ -419,3 +422,56 @@ def test_many_variables_and_constraints(repeated):
     assert (multipliers[60:] <= 0).all()
     balance = multipliers[:60] + multipliers[60:] @ rows_jac(result.x)
     assert result.fun @ result.jac == pytest.approx(balance, abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_tiny_starts_never_converge_falsely_under_constraints(seed):
+    rng = np.random.default_rng(seed)
+    A, y, Q = rng.normal(size=(8, 5)), 3 * rng.normal(size=8), rng.normal(size=(5, 5))
+    A[:, 4] *= seed % 2  # The last variable may appear in the constraints alone.
+    starts = rng.choice([-1, 1], (12, 5)) * 10 ** rng.uniform(-14, 0, (12, 5))
+    surface = NonlinearConstraint(
+        lambda x: x @ Q @ x + x.sum(), 1, 1, jac=lambda x: x @ (Q + Q.T) + 1
+    )
+    plane = LinearConstraint([1, -1, 1, 0, 0], 0, 0)
+    result = polystart.least_squares(
+        lambda x: A @ x - y,
+        starts,
+        jac=lambda _: A,
+        constraints=[surface, plane],
+        n_starts=12,
+        workers=0,
+    )
+    assert result.counts["converged"] >= 6
+    for x in result.starts["x"][result.starts["status"] == "converged"]:
+        gradient, normals = (A @ x - y) @ A, np.vstack((surface.jac(x), plane.A))
+        left = gradient - np.linalg.lstsq(normals.T, gradient)[0] @ normals
+        assert np.abs(left).max() < 1e-4
+
+
+def test_a_column_that_collapses_after_a_wild_start_is_not_a_minimum():
+    i = np.arange(1, 11)
+    result = solve(lambda x: 2 + 2 * i - np.exp(i * x[0]) - np.exp(i * x[1]), [3, 4])
+    assert status(result) == "plateau" or 2 * result.cost == pytest.approx(124.362, abs=1e-3)
+
+
+def test_differences_do_not_split_an_ill_conditioned_minimum():
+    t, polynomial = np.arange(1, 30) / 29, np.polynomial.polynomial
+
+    def watson(x):
+        slope, value = polynomial.polyval(t, polynomial.polyder(x)), polynomial.polyval(t, x)
+        return np.append(slope - value**2 - 1, [x[0], x[1] - x[0] ** 2 - 1])
+
+    result = polystart.least_squares(watson, np.zeros(12), n_starts=24, workers=0)
+    assert result.minima[0].hits == 24
+
+
+def test_a_slow_run_to_infinity_along_a_constraint_is_called_diverged():
+    t = np.arange(0.0, 36.0, 2.0)
+    result = solve(
+        lambda x: x[0] + (0.49 - x[0]) * np.exp(-x[1] * t) - 0.42,
+        [4.6, -0.11],
+        bounds=([0.4, -4], INF),
+        constraints=NonlinearConstraint(lambda x: (0.49 - x[0]) * x[1], 0.09, INF),
+    )
+    assert status(result) == "diverged"

@@ -91,13 +91,18 @@ def _parse(text: str) -> dict[str, Any]:
         document = tomllib.loads(text)
     except ValueError as error:
         hint = "; write a Windows path with / or in 'single quotes'" if "\\" in str(error) else ""
+        if not hint and "\N{NO-BREAK SPACE}" in text:
+            hint = "; the file has no-break spaces, which TOML does not take for spaces"
         raise InputError(f"not valid TOML: {error}{hint}") from None
     except RecursionError:
         raise InputError("not valid TOML: it is nested too deeply") from None
     if "version" not in document:
         raise InputError(f"begin the file with the line: version = {VERSION}")
     if document["version"] != VERSION:
-        raise InputError(f"version is {document['version']!r}; this polystart reads {VERSION}")
+        hint = ", a number without quotes" if isinstance(document["version"], str) else ""
+        raise InputError(
+            f"version is {document['version']!r}; this polystart reads {VERSION}{hint}"
+        )
     if isinstance(document.get("data"), dict):
         document["data"] = [document["data"]]
     return document

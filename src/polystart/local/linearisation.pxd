@@ -19,6 +19,7 @@ cdef class Linearisation:
 
     @cython.locals(proven=double)
     cdef void enlarge_sizes(self, Point old, Point new) noexcept
+    cdef void enlarge_sizes_to_reach_constraints(self) noexcept
     cdef void reset(self) noexcept
     cdef void update(self, Point point)
     @cython.locals(remaining=double, influence=double)

@@ -92,6 +92,21 @@ class Linearisation:
                 evaluator.typical[j] = max(evaluator.typical[j], proven)
                 evaluator.size[j] = max(evaluator.size[j], proven)
 
+    def enlarge_sizes_to_reach_constraints(self) -> None:
+        """Let a variable that started tiny move far enough to matter to a violated row."""
+        evaluator = self.evaluator
+        for i in range(self.n_nonlinear):
+            row = self.first_nonlinear + i
+            excess = self.excess(row, self.values[row])
+            for j in range(self.n):
+                slope, size = abs(evaluator.constraints.columns[j, i]), evaluator.size[j]
+                norm = evaluator.residuals.column_norms[j]
+                if 0.0 < slope * size < 0.01 * excess and norm * size < 0.01 * self.residual_norm:
+                    size = min(0.1 * excess / slope, max(1e4 * size, 1.0))
+                    if norm * size > self.residual_norm:
+                        size = self.residual_norm / norm
+                    evaluator.size[j] = evaluator.typical[j] = size
+
     def rescale(self, point: Point) -> None:
         norms, size = self.evaluator.residuals.column_norms, self.evaluator.size
         self.residual_norm = math.sqrt(2.0 * point.cost)

@@ -12,7 +12,7 @@ cdef class Optimality:
     cdef Subproblem subproblem
     cdef readonly double tol, loose_tol, stationarity, complementarity, change, largest_multiplier
     cdef readonly double cost_accuracy
-    cdef readonly double[::1] gradient, accuracy
+    cdef readonly double[::1] gradient, accuracy, reach
     cdef readonly bint has_weak_direction
 
     @cython.locals(change=double, along=double)
@@ -24,4 +24,6 @@ cdef class Optimality:
     cdef bint is_acceptable(self) noexcept
     @cython.locals(double_root=bint, hemmed_in=bint)
     cdef bint is_near(self, bint slow) noexcept
+    @cython.locals(terms=double, reach=double)
+    cdef bint find_starved(self) noexcept
     cdef void assess(self, bint stalled)

@@ -33,6 +33,7 @@ class Optimality:
         self.change = 0.0
         self.largest_multiplier = 0.0
         self.accuracy = pool.zeros(model.n)
+        self.reach = pool.zeros(model.n)
         self.cost_accuracy = 0.0
         self.has_weak_direction = False
 
@@ -116,25 +117,58 @@ class Optimality:
             or (self.stationarity <= 1e-5 * model.residual_norm and model.is_feasible())
         )
 
+    def find_starved(self) -> bool:
+        """Set `reach` for each variable that is stationary only because its size is tiny.
+
+        The floor under a scale lets a column vanish at a minimum. It also hides the slope of a
+        variable that started far below its true size. `reach` is the size that its column suggests.
+        """
+        model, norm = self.model, self.model.residual_norm
+        found = False
+        for j in range(model.n):
+            column = model.evaluator.residuals.column_norms[j]
+            terms = norm * column
+            for row in range(model.n, model.total):
+                multiplier = self.subproblem.multipliers[row] * model.row_scale[row]
+                terms += abs(multiplier * model.normals[row - model.n, j]) * model.scale[j]
+            # A bound's multiplier balances nothing if it too is hidden by the size.
+            pressure = abs(self.subproblem.multipliers[j]) / model.scale[j]
+            hidden = pressure if pressure < 1e-3 * norm else 0.0
+            unbalanced = (abs(self.gradient[j]) + hidden) * model.scale[j]
+            self.reach[j] = 0.0
+            if unbalanced > 3.0 * self.loose_tol * terms + 1e4 * model.noise * column:
+                size, reach = model.evaluator.size[j], norm * norm / terms
+                if model.lower[j] < model.upper[j] and 2.0 * size < reach < 1e6 * max(size, 1.0):
+                    self.reach[j] = reach
+                    found = True
+        return found
+
     def assess(self, stalled: bool) -> None:
         """Set the accuracy of x and of the cost. This spends the subproblem's factorisation."""
         model, qp, size = self.model, self.subproblem.qp, self.model.evaluator.size
-        norm = model.residual_norm
+        norm, damping = model.residual_norm, self.subproblem.least_damping
         doubt = (1e-2 if stalled else 30.0 * self.loose_tol) * norm + 1e3 * model.noise
         if norm <= 1e-9 * model.extent:
             doubt += 30.0 * norm
-        self.cost_accuracy = (1e-3 if stalled else 1e-7) * norm * norm + doubt * doubt
-        self.cost_accuracy += 100.0 * model.noise * norm + 4.0 * self.complementarity
         self.subproblem.load_rows()
         for row in range(model.total):
             multiplier = self.subproblem.multipliers[row] * model.row_scale[row]
             qp.side[row] = 0 if abs(multiplier) <= doubt else 1 if multiplier > 0.0 else -1
-        self.subproblem.factorise_gauss_newton(self.subproblem.least_damping)
+        self.subproblem.factorise_gauss_newton(damping)
         qp.hold_working_set()
         self.has_weak_direction = False
+        freest = 0.0
         for j in range(model.n):
-            spread = qp.spread(j) / model.scale[j]
-            if spread * model.influence[j] > WEAK:
+            spread = qp.spread(j)
+            self.accuracy[j] = spread / model.scale[j]
+            freest = max(freest, self.accuracy[j] * model.influence[j])
+            if freest > WEAK or spread * spread * damping > 1e-4:  # Only the damping holds it.
                 self.has_weak_direction = True
-            floor = 1e-2 * size[j] if stalled else 1e-6 * abs(model.values[j]) + 1e-10 * size[j]
-            self.accuracy[j] = max(min(doubt * spread, 1e-2 * size[j]), floor)
+        # An error in an ill-conditioned Jacobian moves the point where the gradient vanishes.
+        doubt += min(10.0 * model.evaluator.jacobian_error() * freest, 3e-3) * norm
+        share = 1e-2 if stalled else 1e-5 if self.has_weak_direction else 1e-10
+        for j in range(model.n):
+            floor = 1e-6 * abs(model.values[j]) + share * size[j]
+            self.accuracy[j] = max(min(doubt * self.accuracy[j], 1e-2 * size[j]), floor)
+        self.cost_accuracy = (1e-3 if stalled else 1e-7) * norm * norm + doubt * doubt
+        self.cost_accuracy += 100.0 * model.noise * norm + 4.0 * self.complementarity

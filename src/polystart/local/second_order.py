@@ -57,8 +57,6 @@ class Neighbourhood:
         normals = np.asarray(model.normals)[self.held[self.n :]]
         loose = ~self.held[: self.n] & ~(np.abs(normals) > 1e-8).any(axis=0)
         dead = loose & (response <= 1e-6 * model.residual_norm) & (not self.sqp.exact)
-        if sum(self._resize(int(j)) for j in np.flatnonzero(dead)):
-            return Finding(better=self.x.copy())
         level = np.zeros(self.n, dtype=bool)
         for j in np.flatnonzero(dead):
             level[j] = self._explore_variable(int(j), finding)
@@ -69,6 +67,18 @@ class Neighbourhood:
         if not finding.plateau or not response.any():
             self._explore_directions(normals, symmetric, finding)
         return finding
+
+    def enlarge_starved(self) -> bool:
+        """Give the variables that started far too small the size they prove to have, if any do."""
+        reach = np.asarray(self.sqp.optimality.reach)
+        enlarged = False
+        for j in np.flatnonzero(reach).tolist():
+            for distance in (STRIDE * reach[j], np.sqrt(STRIDE * reach[j] * self.size[j])):
+                if 10.0 * distance > self.size[j] and self._is_linear_over(j, distance):
+                    self.model.evaluator.typical[j] = min(100.0 * distance, reach[j])
+                    enlarged = True
+                    break
+        return enlarged
 
     def find_less_infeasible(self) -> Floats | None:
         """A nearby point with less violation, in case this one is a maximum or saddle of it."""
@@ -116,24 +126,21 @@ class Neighbourhood:
         x[j] = value
         return self._rise() if self._visit(x) else None
 
-    def _resize(self, j: int) -> bool:
-        """Enlarge a variable's size if it looks dead only because it started far too small."""
-        model = self.model
-        slope = model.evaluator.residuals.column_norms[j]
-        if not slope * 1e6 * max(self.size[j], 1.0) > model.residual_norm:
-            return False
-        reach = model.residual_norm / slope
-        for move in (STRIDE * reach, -STRIDE * reach):
+    def _is_linear_over(self, j: int, distance: float) -> bool:
+        """Whether the model follows its derivatives as one variable moves this far."""
+        evaluator, norm = self.model.evaluator, self.model.residual_norm
+        for move in (distance, -distance):
             if self._change_variable(j, self.x[j] + move) is not None:
-                expected = (self.probe.x[j] - self.x[j]) * np.asarray(
-                    model.evaluator.residuals.columns[j]
-                )
-                error = self.probe.r_array - self.centre.r_array - expected
-                if error @ error >= 0.25 * (expected @ expected):
-                    return False
-                model.evaluator.typical[j] = 0.1 * reach
-                return True
-        return False
+                moved = self.probe.x[j] - self.x[j]
+                r = moved * np.asarray(evaluator.residuals.columns[j])
+                c = moved * np.asarray(evaluator.constraints.columns[j])
+                expected = np.concatenate((norm * r, self.multipliers * c))
+                r = self.probe.r_array - self.centre.r_array
+                c = self.probe.c_array - self.centre.c_array
+                error = np.concatenate((norm * r, self.multipliers * c)) - expected
+                return bool(error @ error <= 0.25 * (expected @ expected))
+        # Linear constraints tie it to other variables, and so show its scale themselves.
+        return bool(np.asarray(self.model.linear)[:, j].any())
 
     def _explore_variable(self, j: int, finding: Finding) -> bool:
         """Probe a variable that the residuals do not respond to; return whether it is flat."""
@@ -191,9 +198,9 @@ class Neighbourhood:
         finding.flat = flat
 
     def _move(self, direction: Floats, stride: float) -> Floats:
-        """The move along a scaled direction that changes no variable by more than the stride."""
-        move = direction / self.unit
-        return move * (stride / np.abs(move / self.size).max())
+        """The move along a scaled direction by this share of the largest variable it involves."""
+        involved = np.abs(direction) > 0.1 * np.abs(direction).max()
+        return direction / self.unit * (stride * (self.unit * self.size)[involved].max())
 
     def _lagrangian_gradient(self) -> Floats:
         """The gradient at the latest Jacobians, with the centre's residuals and multipliers."""
@@ -249,13 +256,11 @@ class Neighbourhood:
         held = self.held[first:]
         wanted = x
         rise = np.inf
-        for attempt in range(5):
+        for attempt in range(12):
             if not self._visit(x):
                 return np.inf
-            if (
-                attempt == 0
-                and np.abs((self.probe.x_array - wanted) / self.size).max() > STRIDE / 2
-            ):
+            clipped = np.linalg.norm((self.probe.x_array - wanted) * self.unit)
+            if attempt == 0 and clipped > 0.5 * np.linalg.norm((wanted - self.x) * self.unit):
                 return np.inf  # a bound is in the way
             previous, rise = rise, self._rise()
             settled = abs(rise) <= self.negligible or (rise < 0.0 and attempt > 0)

@@ -186,7 +186,11 @@ class LocalSolver:
         """Probe a doubtful end and amend it. Return a better point if the solve should go on."""
         if end.status is INFEASIBLE:
             return Neighbourhood(sqp).find_less_infeasible() if sqp.iteration < 20 else None
-        if end.status is not CONVERGED:
+        if end.status is not CONVERGED and end.status is not STALLED:
+            return None
+        if not sqp.exact and sqp.optimality.find_starved() and Neighbourhood(sqp).enlarge_starved():
+            return end.x
+        if end.status is STALLED:
             return None
         symmetric = not sqp.exact and self.may_be_symmetric(sqp)
         if not (symmetric or sqp.optimality.has_weak_direction):

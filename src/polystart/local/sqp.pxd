@@ -19,9 +19,10 @@ cdef class Sqp:
     cdef readonly LineSearch search
     cdef readonly Optimality optimality
     cdef readonly Point point, milestone
-    cdef readonly Py_ssize_t limit, iteration, idle, restorations
-    cdef readonly double max_step, crash_tol, radius, first_norm, last_change, window_gain, last_step
+    cdef readonly Py_ssize_t limit, iteration, idle, stuck, restorations
+    cdef readonly double max_step, crash_tol, radius, first_norm, last_change, window_gain, last_step, last_gain, least_violation
     cdef readonly bint exact, slow, retried
+    cdef double[::1] first_size
     cdef public object observer
 
     cdef bint begin(self)
@@ -34,7 +35,7 @@ cdef class Sqp:
     @cython.locals(unresolved=bint)
     cdef bint is_idle(self) noexcept
     cdef bint is_step_negligible(self, double share) noexcept
-    @cython.locals(spent=bint)
+    @cython.locals(spent=bint, growth=double)
     cdef bint has_run_away(self) noexcept
     cdef bint sharpen_derivatives(self)
     cdef bint advance(self)

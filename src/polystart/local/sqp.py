@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from polystart.local import vector
 from polystart.local.curvature import Curvature
 from polystart.local.evaluator import Point
@@ -36,11 +38,15 @@ class Sqp:
         self.max_step = options.max_step or INF
         self.crash_tol = options.crash_tol
         self.iteration = 0
+        self.stuck = 0  # relaxed steps since the violation last fell
+        self.least_violation = INF
+        self.last_gain = 0.0
         self.restorations = 0
         self.retried = False  # without the secant terms
         self.last_step = 0.0  # in the user's units
         self.radius = 0.0
         self.first_norm = 0.0
+        self.first_size = np.zeros(model.n)
         self.idle = 0  # iterations in a row that made no visible progress
         self.last_change = INF
         self.milestone = Point(model.n, 0, 0)  # x and the cost, a window of iterations ago
@@ -55,6 +61,7 @@ class Sqp:
             return False
         self.restart()
         self.first_norm = self.model.residual_norm
+        vector.copy(self.first_size, self.evaluator.typical, self.model.n)
         self.restorations = 0
         self.retried = False
         self.last_step = 0.0
@@ -71,7 +78,9 @@ class Sqp:
         self.search.penalty = 0.0
         self.radius = model.extent
         self.idle = 0
-        self.last_change = INF
+        self.stuck = 0
+        self.last_gain = 0.0
+        self.last_change = self.least_violation = INF
         self.slow = self.subproblem.restoring = False
         vector.fill(self.search.last_move, 0.0)
         vector.copy(self.milestone.x, self.point.x, model.n)
@@ -92,6 +101,8 @@ class Sqp:
         """Iterate until a stopping test holds."""
         optimality = self.optimality
         while True:
+            if self.stuck > 0 and self.model.is_feasible():
+                self.stuck, self.least_violation = 0, INF
             self.exact = (
                 optimality.residuals_vanish(self.first_norm, self.slow) and self.model.is_feasible()
             )
@@ -147,6 +158,7 @@ class Sqp:
             self.radius = 1e-3 * self.model.extent
             return True
         self.restorations += 1
+        self.model.enlarge_sizes_to_reach_constraints()
         self.restart()
         self.subproblem.restoring = True
         return True
@@ -165,7 +177,11 @@ class Sqp:
     def is_idle(self) -> bool:
         if self.idle >= 2 and self.optimality.is_acceptable():
             return True
-        if self.idle >= 6 or (self.restorations > 2 and self.model.is_feasible()):
+        if (
+            self.idle >= 6
+            or self.stuck >= 25
+            or (self.restorations > 2 and self.model.is_feasible())
+        ):
             return True
         if not (self.optimality.is_cusp() and self.model.is_feasible()):
             return False
@@ -184,16 +200,16 @@ class Sqp:
         if self.iteration % WINDOW != 0:
             return False
         gain = self.milestone.cost - self.point.cost
-        spent = abs(gain) < min(1e-3 * self.point.cost, self.window_gain)
-        growing = False
+        growth = 1.0
         for j in range(self.model.n):
-            size, typical = abs(self.point.x[j]), self.evaluator.typical[j]
-            if size > 100.0 * typical and size > 1.2 * abs(self.milestone.x[j]):
-                growing = True
+            size = abs(self.point.x[j])
+            if size > 100.0 * self.first_size[j] and size >= self.evaluator.typical[j]:
+                growth = max(growth, size / max(abs(self.milestone.x[j]), self.first_size[j]))
             self.milestone.x[j] = self.point.x[j]
+        spent = abs(gain) < self.window_gain and growth > 1.02
         self.milestone.cost = self.point.cost
         self.window_gain = gain
-        return spent and growing
+        return spent and abs(gain) < (1e-3 if growth > 1.2 else 1e-5) * self.point.cost
 
     def sharpen_derivatives(self) -> bool:
         self.evaluator.use_central_differences()
@@ -201,7 +217,7 @@ class Sqp:
             return False
         self.model.update(self.point)
         self.radius = max(self.radius, 1e-3 * self.model.extent)
-        self.idle = 0
+        self.idle = self.stuck = 0
         return True
 
     def advance(self) -> bool:
@@ -268,10 +284,22 @@ class Sqp:
             before = model.infeasibility(self.point.c)
             speeding_up = self.subproblem.limited and ratio > 0.75 and self.subproblem.restoring
             idle = model.infeasibility(search.best.c) > (1.0 - 1e-4) * before and not speeding_up
+            # The scaled violation can keep falling only because the scales keep changing.
+            if model.violation() < 0.99 * self.least_violation:
+                self.least_violation, self.stuck = model.violation(), 0
+            elif not (speeding_up and self.subproblem.length >= 0.5 * self.radius):
+                self.stuck += 1
         else:
             gain = search.merit - search.best_merit
             settling = not self.subproblem.limited and change < 0.9 * self.last_change
             idle = gain <= max(4.0 * search.noise, 1e-10 * search.merit) and not settling
+            if (
+                self.subproblem.limited
+                and ratio > 0.75
+                and gain > max(4.0 * search.noise, 2.0 * self.last_gain)
+            ):
+                idle = False  # Small gains that double are a tiny start getting under way.
+            self.last_gain = gain
         self.idle = self.idle + 1 if idle else 0
         self.last_change = change
         self.slow = not self.subproblem.limited and search.best_merit > 0.25 * search.merit

@@ -12,6 +12,14 @@ class _Terminated(KeyboardInterrupt):
     """A KeyboardInterrupt, since a solve turns any other exception into a failed start."""
 
 
+_quiet = threading.Event()
+
+
+def withhold_resume_hint() -> None:
+    """For a process whose searches are stopped and resumed by a program, not a person."""
+    _quiet.set()
+
+
 @contextmanager
 def unwinding_on_signals(hint: str) -> Iterator[None]:
     previous = signal.getsignal(signal.SIGTERM)
@@ -35,7 +43,7 @@ def unwinding_on_signals(hint: str) -> Iterator[None]:
             if handles:
                 signal.signal(signal.SIGTERM, previous)
     except KeyboardInterrupt as interrupt:
-        if sys.stderr is not None:
+        if sys.stderr is not None and not _quiet.is_set():
             sys.stderr.write(f"\nInterrupted. {hint}\n")
             sys.stderr.flush()
         if not isinstance(interrupt, _Terminated):

@@ -22,6 +22,7 @@ from polystart.fitting.solving import Outcome, solve
 from polystart.report.export import as_json
 from polystart.search.loading import load_result, summarise
 from polystart.search.sharing import Share, sharing
+from polystart.search.signals import withhold_resume_hint
 from polystart.service.messages import SHALLOW, Found, Policy, Pulse, Standing, Verdict
 from polystart.service.reading import for_client, read_fit, read_job
 from polystart.service.schemas import Minimum, Progress
@@ -30,6 +31,8 @@ from polystart.store.errors import RunDirectoryError
 
 _PULSE_SECONDS = 0.25
 _RETRY_SECONDS = 0.5
+_STARTING_SECONDS = 5.0
+"""A scheduler that is away for less is probably starting, and not worth a line in the log."""
 _REST_PER_RANKING = 30
 """Ranking reads the whole journal, so the wait for the next is this many times as long."""
 _MINIMA_SHOWN = 5
@@ -42,6 +45,7 @@ def coordinate(
 ) -> None:
     """`seconds` were used in earlier turns."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    withhold_resume_hint()
     reporter = _Reporter(folder, mailbox, seconds)
     try:
         verdict = _run(folder, policy, cluster, reporter)
@@ -107,12 +111,12 @@ def _solve_patiently(
 
 def _connect(cluster: Connection) -> Any:
     """Waits out the operator's mistakes too, such as an expired certificate."""
-    told = None
+    told, began = None, time.monotonic()
     while True:
         try:
             return open_client(cluster)
         except (OSError, ValueError, CancelledError) as error:
-            if told is not type(error):
+            if told is not type(error) and time.monotonic() - began > _STARTING_SECONDS:
                 sys.stderr.write(f"Waiting for the Dask scheduler: {error}\n")
                 told = type(error)
             time.sleep(_RETRY_SECONDS)

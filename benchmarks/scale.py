@@ -89,6 +89,8 @@ def _measure(model: str, starts: int, journal: bool, workers: int) -> Cost:
     with cluster, Client(cluster) as client, tempfile.TemporaryDirectory() as directory:
         shared: dict[str, Any] = {"bounds": ([0, 0], [1e4, 1e4]), "jac": lambda _: jac}
         shared |= {"client": client, "progress": False}
+        if model != "one minimum":
+            shared["strategy"] = "sobol"  # The adaptive search would return to the best minima.
         polystart.least_squares(fun, n_starts=1000, **shared)
         began, cpu_began = perf_counter(), process_time()
         result = polystart.least_squares(

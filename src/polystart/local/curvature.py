@@ -140,7 +140,6 @@ class Curvature:
         if self.reset_frequency > 0 and iteration > 0 and not constrained:
             self.was_reset = iteration % self.reset_frequency == 0
         if self.was_reset:
-            dense.clear(self.residual_term)
             self.residual_term_helps = False
         self.in_use = constrained or self.residual_term_helps
         if not self.in_use:

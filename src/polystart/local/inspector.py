@@ -31,25 +31,7 @@ class Inspector:
         if controls.record_qp_iterations:
             sqp.subproblem.qp.observer = self._record_qp
 
-    def check_derivatives(self) -> ValueError | None:
-        """Check at the solve's point, which has its Jacobians. Return the first hopeless error."""
-        check, evaluator, point = self._controls.check, self._sqp.evaluator, self._sqp.point
-        assert check is not None
-        error = None
-        if check.constraints == "each" or (
-            check.constraints == "cheap"
-            and not evaluator.constraint_differences.agrees_along_a_line(point.x, point.c, True)
-        ):
-            error = self._check_entries(True, check.constraints == "each", check.constraint_columns)
-        if check.residuals == "each" or (
-            check.residuals == "cheap"
-            and not evaluator.residual_differences.agrees_along_a_line(point.x, point.r, False)
-        ):
-            found = self._check_entries(False, check.residuals == "each", check.residual_columns)
-            error = error or found
-        return error
-
-    def _check_entries(
+    def check_entries(
         self, of_constraints: bool, asked: bool, columns: range | None
     ) -> ValueError | None:
         """The reliable check, as asked for or to settle a doubt that the cheap one raised."""

@@ -9,11 +9,12 @@ cdef double INF
 cdef Py_ssize_t ESCAPES
 
 cdef class LocalSolver:
-    cdef readonly object problem, options, stack, origin_array, layout, inspector, check, on_start
+    cdef readonly object problem, options, stack, origin_array, active_array, layout, inspector, check, on_start
     cdef Py_ssize_t n
     cdef readonly Evaluator evaluator
     cdef Projection projection
     cdef double[::1] origin, given
+    cdef Py_ssize_t[::1] active
     cdef double detail_below
     cdef readonly Sqp sqp
     cdef bint running, primed, is_stacked

@@ -6,7 +6,7 @@ import numpy as np
 
 from polystart.local import vector
 from polystart.local.controls import Controls, DerivativeCheck
-from polystart.local.end import AT_LOWER, AT_UPPER, EQUALITY, Detail, End
+from polystart.local.end import AT_LOWER, AT_UPPER, EQUALITY, INACTIVE, Detail, End
 from polystart.local.evaluator import Evaluator
 from polystart.local.inspector import Inspector
 from polystart.local.linearisation import Linearisation
@@ -128,8 +128,30 @@ class LocalSolver:
         return finite and sqp.begin()
 
     def check_derivatives(self) -> ValueError | None:
+        """The cheap test is made here, since most solves need nothing more of the inspector."""
         assert self.inspector is not None
-        return self.inspector.check_derivatives()
+        assert self.check is not None
+        assert self.sqp is not None
+        evaluator, point = self.evaluator, self.sqp.point
+        error = None
+        depth = self.check.constraints
+        if depth == "each" or (
+            depth == "cheap"
+            and not evaluator.constraint_differences.agrees_along_a_line(point.x, point.c, True)
+        ):
+            error = self.inspector.check_entries(
+                True, depth == "each", self.check.constraint_columns
+            )
+        depth = self.check.residuals
+        if depth == "each" or (
+            depth == "cheap"
+            and not evaluator.residual_differences.agrees_along_a_line(point.x, point.r, False)
+        ):
+            found = self.inspector.check_entries(
+                False, depth == "each", self.check.residual_columns
+            )
+            error = error or found
+        return error
 
     def choose_typical_sizes(self) -> None:
         """A variable's size is its start's. Zero says nothing, so its bounds or 1 stand in."""
@@ -156,6 +178,7 @@ class LocalSolver:
             upper = np.concatenate((self.projection.upper, sides[1]))
             model = Linearisation(self.problem, self.options, evaluator, lower, upper)
             self.sqp = Sqp(model, self.options, self.qp_limit(evaluator.constraints.size))
+            self.active = self.active_array = np.zeros(model.total, dtype=np.intp)
             self.layout = self.stack.layout(0)
             self.detail_below = INF  # The detail is how a caller learns of new sizes.
             if self.inspector is not None:
@@ -240,8 +263,9 @@ class LocalSolver:
 
     def detail(self, sqp: Sqp) -> Detail:
         model, multipliers = sqp.model, sqp.subproblem.multipliers
-        active = np.zeros(model.total, dtype=np.intp)
+        active = self.active
         for row in range(model.total):
+            active[row] = INACTIVE
             multiplier, value = multipliers[row], model.values[row]
             if model.lower[row] == model.upper[row]:
                 active[row] = EQUALITY
@@ -255,7 +279,7 @@ class LocalSolver:
             vector.to_array(sqp.point.c),
             self.evaluator.constraints.jacobian_array.copy(),
             vector.to_array(multipliers),
-            active,
+            self.active_array.copy(),
         )
 
     def failure(self, status: Status, error: BaseException | None) -> End:

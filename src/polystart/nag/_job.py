@@ -2,7 +2,6 @@
 
 import pickle
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from polystart.local.end import End
 from polystart.nag._callbacks import Callbacks
@@ -12,7 +11,8 @@ from polystart.search.outcomes import Batch, Outcomes
 from polystart.search.work import Job
 
 
-class Note(NamedTuple):
+@dataclass(slots=True)
+class Note:
     """What the caller needs of a start besides its row."""
 
     step: float

@@ -63,7 +63,7 @@ class Job:
         indices = batch.indices.tolist()
         # When one minimum is wanted, no end that costs more than a converged one can be shown.
         only_best, detail_below = self.wanted == _ONLY_BEST and self.note is None, np.inf
-        deadline = perf_counter() + batch.seconds
+        held, deadline = 0, perf_counter() + batch.seconds
         for row, index in enumerate(indices):
             if (began := perf_counter()) > deadline and row:
                 outcomes.indices, outcomes.rows = batch.indices[:row], rows[:row]
@@ -84,15 +84,17 @@ class Job:
                 details[row] = detail
                 if only_best and end.status is Status.CONVERGED:
                     detail_below = min(detail_below, end.cost)
-                if self._too_many(details, 2 * self.wanted.n_best, _WORKING_BYTES):
-                    details = self.prune(rows, details)
+                held += _size_of(detail)
+                if held > _WORKING_BYTES and len(details) > 2 * self.wanted.n_best:
+                    details, held = self.prune(rows, details), 0
         steps.begin(NO_STEP)
         outcomes.details = {indices[row]: kept for row, kept in self.prune(rows, details).items()}
         return outcomes
 
     def prune(self, rows: Rows, details: dict[int, Detail]) -> dict[int, Detail]:
         """Keep the details, keyed by row, that the result is likely to show."""
-        if not self._too_many(details, self.wanted.n_best, _SPARE_BYTES):
+        spare = len(details) - self.wanted.n_best
+        if spare <= 0 or spare * _size_of(next(iter(details.values()))) <= _SPARE_BYTES:
             return details
         held = sorted(details)
         ends = rows[held]
@@ -100,10 +102,6 @@ class Job:
         keep = best or [least_infeasible(ends, self.feasibility_tol) or 0]
         return {held[place]: details[held[place]] for place in keep}
 
-    @staticmethod
-    def _too_many(details: dict[int, Detail], needed: int, spare_bytes: int) -> bool:
-        if len(details) <= needed:
-            return False
-        one = next(iter(details.values()))
-        size = one.jac.nbytes + one.constraint_jac.nbytes + _DETAIL_OVERHEAD_BYTES
-        return (len(details) - needed) * size > spare_bytes
+
+def _size_of(detail: Detail) -> int:
+    return detail.jac.nbytes + detail.constraint_jac.nbytes + _DETAIL_OVERHEAD_BYTES

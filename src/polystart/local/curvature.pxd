@@ -19,7 +19,7 @@ cdef class Curvature:
     cdef readonly double[::1] weights, coefficients, step, secant, gradient_change, work
 
     cdef void reset(self) noexcept
-    @cython.locals(gauss_newton=double, along=double, error=double, remaining=double)
+    @cython.locals(gauss_newton=double, error=double, remaining=double)
     cdef void leave(self, Point old, Point new) noexcept
     cdef void arrive(self, double[::1] multipliers) noexcept
     cdef void update_residual_term(self) noexcept

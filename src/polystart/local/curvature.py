@@ -74,12 +74,8 @@ class Curvature:
             self.steps[slot, j] = self.step[j]
             for i in range(model.n_nonlinear):
                 self.changes[slot, i, j] = model.evaluator.constraints.columns[j, i]
-        gauss_newton = vector.dot(model.gradient, self.work, n)
-        for i in range(n):
-            along = 0.0
-            for j in range(i, n):
-                along += model.factor[i, j] * self.work[j]
-            gauss_newton += 0.5 * along * along
+        slope = vector.dot(model.gradient, self.work, n)
+        gauss_newton = 0.5 * model.add_squared_change(2.0 * slope, self.work)
         dense.multiply_symmetric(self.residual_term, self.step, self.work)
         error = new.cost - old.cost - gauss_newton
         if abs(error) > 10.0 * model.noise * model.residual_norm:

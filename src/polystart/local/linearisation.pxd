@@ -29,6 +29,8 @@ cdef class Linearisation:
     cdef void factorise(self, Point point)
     @cython.locals(terms=double, reach=double)
     cdef void update_row(self, Py_ssize_t row, Point point) noexcept
+    @cython.locals(along=double)
+    cdef double add_squared_change(self, double total, double[::1] step) noexcept
     cdef double excess(self, Py_ssize_t row, double value) noexcept
     cpdef double infeasibility(self, double[::1] c) noexcept
     cdef double infeasibility_noise(self) noexcept

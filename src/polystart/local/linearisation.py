@@ -192,6 +192,15 @@ class Linearisation:
         for j in range(n):
             normal[j] /= self.row_scale[row]
 
+    def add_squared_change(self, total: float, step: Floats) -> float:
+        """Return total + ‖R u‖², the squared change in the linearised residuals over a step."""
+        for i in range(self.n):
+            along = 0.0
+            for j in range(i, self.n):
+                along += self.factor[i, j] * step[j]
+            total += along * along
+        return total
+
     def excess(self, row: int, value: float) -> float:
         """By how much a value lies outside its row's range."""
         return max(self.lower[row] - value, value - self.upper[row], 0.0)

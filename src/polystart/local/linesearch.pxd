@@ -20,7 +20,7 @@ cdef class LineSearch:
     cdef double[::1] step, move, last_move, residual_error, constraint_error, expected_r, expected_c
 
     cdef double merit_at(self, Point point) noexcept
-    @cython.locals(bend=double, along=double)
+    @cython.locals(bend=double)
     cdef void predict(self, Point origin) noexcept
     cdef double room_within_step_limit(self, Point origin) noexcept
     cpdef double distance(self) noexcept

@@ -65,12 +65,7 @@ class LineSearch:
             self.step[j] = self.fraction * self.subproblem.step[j]
             self.move[j] = self.step[j] / model.scale[j]
         slope = vector.dot(model.gradient, self.step, n)
-        bend = self.subproblem.curvature.along(self.step)
-        for i in range(n):
-            along = 0.0
-            for j in range(i, n):
-                along += model.factor[i, j] * self.step[j]
-            bend += along * along
+        bend = model.add_squared_change(self.subproblem.curvature.along(self.step), self.step)
         self.cost_weight = 0.0 if self.subproblem.restoring else 1.0
         slope *= self.cost_weight
         bend *= self.cost_weight

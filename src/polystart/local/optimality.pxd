@@ -15,7 +15,7 @@ cdef class Optimality:
     cdef readonly double[::1] gradient, accuracy, reach
     cdef readonly bint has_weak_direction
 
-    @cython.locals(change=double, along=double)
+    @cython.locals(change=double)
     cdef void measure(self) noexcept
     cdef bint residuals_vanish(self, double first_norm, bint slow) noexcept
     cdef bint first_order_holds(self, double tol, double noise) noexcept

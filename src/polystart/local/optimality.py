@@ -55,16 +55,14 @@ class Optimality:
                 vector.add_scaled(self.gradient, -multiplier, qp.normals[row - n], n)
             if row >= model.first_nonlinear:
                 self.largest_multiplier = max(self.largest_multiplier, abs(multiplier))
-        self.stationarity = change = 0.0
+        self.stationarity = 0.0
         for i in range(n):
             if model.lower[i] < model.upper[i]:
                 unbalanced = abs(self.gradient[i]) * model.scale[i] / model.influence[i]
                 self.stationarity = max(self.stationarity, unbalanced)
-            along = 0.0
-            for j in range(i, n):
-                along += model.factor[i, j] * self.subproblem.step[j]
-            change += along * along
-        self.change = math.sqrt(change + abs(self.subproblem.curvature.along(self.subproblem.step)))
+        step = self.subproblem.step
+        change = model.add_squared_change(0.0, step)
+        self.change = math.sqrt(change + abs(self.subproblem.curvature.along(step)))
 
     def residuals_vanish(self, first_norm: float, slow: bool) -> bool:
         """Whether r is zero to rounding.

@@ -25,6 +25,7 @@ cdef class LocalSolver:
     cdef object attempt(self)
     cdef bint begin_at(self, double[::1] x)
     cdef object check_derivatives(self)
+    cdef object check_function(self, bint of_constraints, object depth, object columns)
     cdef void choose_typical_sizes(self) noexcept
     cdef Sqp workspace(self)
     cdef object descend(self, Sqp sqp)

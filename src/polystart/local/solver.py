@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from polystart.local import vector
-from polystart.local.controls import Controls, DerivativeCheck
+from polystart.local.controls import Controls, Depth, DerivativeCheck
 from polystart.local.end import AT_LOWER, AT_UPPER, EQUALITY, INACTIVE, Detail, End
 from polystart.local.evaluator import Evaluator
 from polystart.local.inspector import Inspector
@@ -128,30 +128,28 @@ class LocalSolver:
         return finite and sqp.begin()
 
     def check_derivatives(self) -> ValueError | None:
+        """Check both functions, and return the first hopeless error."""
+        check = self.check
+        assert check is not None
+        error = self.check_function(True, check.constraints, check.constraint_columns)
+        found = self.check_function(False, check.residuals, check.residual_columns)
+        return error or found
+
+    def check_function(
+        self, of_constraints: bool, depth: Depth, columns: range | None
+    ) -> ValueError | None:
         """The cheap test is made here, since most solves need nothing more of the inspector."""
         assert self.inspector is not None
-        assert self.check is not None
         assert self.sqp is not None
-        evaluator, point = self.evaluator, self.sqp.point
-        error = None
-        depth = self.check.constraints
-        if depth == "each" or (
+        differences, values = self.evaluator.residual_differences, self.sqp.point.r
+        if of_constraints:
+            differences, values = self.evaluator.constraint_differences, self.sqp.point.c
+        if depth == "none" or (
             depth == "cheap"
-            and not evaluator.constraint_differences.agrees_along_a_line(point.x, point.c, True)
+            and differences.agrees_along_a_line(self.sqp.point.x, values, of_constraints)
         ):
-            error = self.inspector.check_entries(
-                True, depth == "each", self.check.constraint_columns
-            )
-        depth = self.check.residuals
-        if depth == "each" or (
-            depth == "cheap"
-            and not evaluator.residual_differences.agrees_along_a_line(point.x, point.r, False)
-        ):
-            found = self.inspector.check_entries(
-                False, depth == "each", self.check.residual_columns
-            )
-            error = error or found
-        return error
+            return None
+        return self.inspector.check_entries(of_constraints, depth == "each", columns)
 
     def choose_typical_sizes(self) -> None:
         """A variable's size is its start's. Zero says nothing, so its bounds or 1 stand in."""

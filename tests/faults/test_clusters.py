@@ -116,10 +116,14 @@ def test_our_own_scheduler_is_restarted(search):
         if n_done and not killed:
             (cluster,) = local_cluster._running
             port = int(cluster.client.scheduler.address.rpartition(":")[2])
-            for process in psutil.Process(cluster._supervisor.pid).children():
-                if any(link.laddr.port == port for link in process.net_connections()):
-                    process.kill()
-                    killed.append(process)
+            killed.extend(
+                process
+                for process in psutil.Process(cluster._supervisor.pid).children()
+                if any(link.laddr.port == port for link in process.net_connections())
+            )
+            # Only now: the workers exit with their scheduler, and cannot then be asked.
+            for process in killed:
+                process.kill()
 
     with pytest.warns(RuntimeWarning, match="goes on with a new connection"):
         search(slowly, workers=2, meanwhile=kill_scheduler)

@@ -25,6 +25,13 @@ HANG = "import pathlib, time\ndef f(x):\n    pathlib.Path({mark!r}).touch()\n   
 SEARCH = '[search]\nstarts = 300\nbest = 3\nstrategy = "sobol"\n'
 
 
+def _connections(process):
+    try:
+        return process.net_connections()
+    except psutil.NoSuchProcess:  # Some of the server's processes are short-lived.
+        return []
+
+
 def _alive(processes):
     return [p for p in processes if p.is_running() and p.status() != psutil.STATUS_ZOMBIE]
 
@@ -49,7 +56,7 @@ def test_sigkill_leaves_no_process_and_a_restart_gives_the_unbroken_result(tmp_p
     with Server(state, *options, own_token=True) as first:
         job, files = _held_midway(first, tmp_path / "barrier", "key")
         family = psutil.Process(first.process.pid).children(recursive=True)
-        listening = [c for p in family for c in p.net_connections() if c.status == "LISTEN"]
+        listening = [c for p in family for c in _connections(p) if c.status == "LISTEN"]
         assert {c.laddr.ip for c in listening} == {"127.0.0.1"}
         first.process.kill()
         until(lambda: not _alive(family), 20)
@@ -122,7 +129,7 @@ def test_a_killed_scheduler_is_replaced_and_changes_no_result(server, tmp_path):
     (contact,) = server.state.glob("scratch/*/scheduler.json")
     port = int(json.loads(contact.read_text())["address"].rpartition(":")[2])
     family = psutil.Process(server.process.pid).children(recursive=True)
-    next(p for p in family if any(c.laddr.port == port for c in p.net_connections())).kill()
+    next(p for p in family if any(c.laddr.port == port for c in _connections(p))).kill()
     (tmp_path / "barrier").unlink()
     assert server.ended(job)["state"] == "done"
     assert server.http.get(f"/v1/jobs/{job}/result").json() == _unbroken(tmp_path, files)

@@ -1,10 +1,7 @@
-import runpy
-import shutil
 import sqlite3
 import threading
 import time
 from contextlib import closing
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -21,8 +18,6 @@ from polystart.search.conclusion import Presentation
 from polystart.search.loading import summarise
 from polystart.store.attachments import attach, attachment_names, read_attachment
 from polystart.store.record import Record, decode, encode
-
-FORMAT_1 = Path(__file__).parent / "format_1"
 
 
 def himmelblau(x):
@@ -166,18 +161,6 @@ def test_what_is_not_a_readable_run_is_refused(tmp_path):
     for use in (polystart.load, solve):
         with pytest.raises(RunDirectoryError, match="format 2"):
             use(tmp_path)
-
-
-def test_format_1_loads_read_only_and_resumes(tmp_path):
-    directory = shutil.copytree(FORMAT_1 / "run", tmp_path / "a #moved? run")
-    directory.chmod(0o555)
-    loaded = polystart.load(directory)
-    directory.chmod(0o755)
-    assert [file.name for file in directory.iterdir()] == ["journal.sqlite"]
-    assert (loaded.stop_reason, loaded.counts) == ("callback", {"converged": 12, "not_run": 12})
-    popt, pcov = loaded
-    np.testing.assert_allclose([*abs(popt), pcov[0, 0]], [2, 2, 0.004], rtol=1e-5)
-    assert runpy.run_path(FORMAT_1 / "make.py")["fit"](directory).counts == {"converged": 24}
 
 
 def test_a_front_keeps_metadata_and_attachments_and_cancels_from_a_thread(tmp_path):

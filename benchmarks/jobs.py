@@ -54,8 +54,8 @@ def _pin(free: Any) -> None:
         os.sched_setaffinity(0, {free.get()})
 
 
-def _unpack(parcel: bytes) -> Any:
-    return _quietly(*cloudpickle.loads(parcel))
+def _unpack(payload: bytes) -> Any:
+    return _quietly(*cloudpickle.loads(payload))
 
 
 def _quietly(work: Callable[[Item], Answer], item: Item) -> Answer:

@@ -78,9 +78,9 @@ def run(arguments: Namespace) -> list[Target]:
 
 def _copy(job: Path, copies: int) -> None:
     """Running each would take minutes, and leave the same files."""
-    from polystart.service.state import Folder, Record
+    from polystart.service.state import Folder, JobRecord
 
-    record = Record.model_validate_json(Folder(job).record.read_bytes())
+    record = JobRecord.model_validate_json(Folder(job).record.read_bytes())
     for index in range(copies):
         record.status.id, record.number = f"{index:012x}", record.number + 1
         copy = shutil.copytree(job, job.with_name(record.status.id))

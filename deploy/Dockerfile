@@ -13,7 +13,7 @@ RUN python -m venv /opt/venv \
     && /opt/venv/bin/pip install --no-cache-dir ".[service]" "bokeh>=3.1"
 # Where the kernels do not compile, pip succeeds and installs the slow, interpreted ones.
 RUN /opt/venv/bin/python -I -W error::RuntimeWarning \
-    -c "from polystart.local.build import warn_if_interpreted; warn_if_interpreted()"
+    -c "from polystart.local.kernels import warn_if_interpreted; warn_if_interpreted()"
 
 FROM ${BASE}
 # A new named volume takes its owner and mode from the folder that it is mounted on.

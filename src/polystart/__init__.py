@@ -1,14 +1,17 @@
 """Constrained multistart least squares, in one process or on a Dask cluster."""
 
-from polystart.api import curve_fit, least_squares, load
+from polystart import old_pickles
+from polystart.api.functions import curve_fit, least_squares, load
 from polystart.cluster.connection import Connection
 from polystart.local.options import Options
-from polystart.local.status import Status
-from polystart.search.intervals import Bootstrap, Profile
-from polystart.search.result import FewerMinimaWarning, Minimum, NoSolutionError, Result
+from polystart.minima.minimum import Minimum
+from polystart.problem.intervals import Bootstrap, Profile
+from polystart.problem.status import Status
+from polystart.result import FewerMinimaWarning, NoSolutionError, Result
 from polystart.store.errors import RunDirectoryError
+from polystart.version import __version__
 
-__version__ = "0.1.0"
+old_pickles.install()
 
 __all__ = [
     "Bootstrap",

@@ -14,7 +14,7 @@ from click.testing import CliRunner
 
 from polystart.cli.main import main
 from polystart.cli.options import parse_parameters
-from polystart.fitting.job import Parameter
+from polystart.jobs.job import Parameter
 
 LINE = ("fit", "line.csv", "--model", "y = a + b*x")
 COMMAND = (sys.executable, "-m", "polystart")

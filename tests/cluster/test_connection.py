@@ -181,7 +181,7 @@ def test_a_file_that_is_no_scheduler_file(tmp_path, text):
 
 
 def test_a_stale_scheduler_file(tmp_path, monkeypatch):
-    monkeypatch.setattr("polystart.cluster.connect._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("polystart.cluster.clients._CONNECT_SECONDS", 0.2)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
@@ -210,7 +210,7 @@ def test_mistakes_on_the_command_line(cluster, tmp_path, options, code, message)
 
 
 def test_a_search_follows_its_scheduler_to_a_new_address(cluster, tmp_path, monkeypatch):
-    monkeypatch.setattr("polystart.cluster.connect._CONNECT_SECONDS", 2)
+    monkeypatch.setattr("polystart.cluster.clients._CONNECT_SECONDS", 2)
     first = cluster.process
 
     def restart(progress):

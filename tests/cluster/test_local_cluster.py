@@ -11,13 +11,13 @@ import psutil
 import pytest
 
 from polystart.cluster.executor import Done, Lost
-from polystart.cluster.guard import Guard
 from polystart.cluster.placement import open_executor
+from polystart.cluster.retrying import RetryingExecutor
 
 SCRIPT = """
 import os, sys, time
 import helper
-from polystart.cluster.guard import Guard
+from polystart.cluster.retrying import RetryingExecutor
 from polystart.cluster.placement import open_executor
 print("top level", flush=True)
 environment = dict(os.environ)
@@ -112,8 +112,8 @@ def test_abandoned_tasks_end_and_do_not_block_the_next_call(run, wait_until, tmp
 def test_a_lost_cluster_is_replaced(run, finish, wait_until):
     supervisor = psutil.Process(run(supervisor_id, [0], workers=2)[0])
     children = supervisor.children()
-    # The worker may go just before the scheduler, and a Guard resubmits the task lost that way.
-    guard = Guard(open_executor(time.sleep, workers=2, n_tasks=1), None)
+    # The worker may go just before the scheduler, and the task lost that way is resubmitted.
+    guard = RetryingExecutor(open_executor(time.sleep, workers=2, n_tasks=1), None)
     with contextlib.closing(guard) as executor:
         executor.submit(0.5)
         supervisor.kill()

@@ -46,7 +46,7 @@ def test_wants_cluster():
 
 
 def test_unreachable_scheduler(monkeypatch):
-    monkeypatch.setattr("polystart.cluster.connect._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("polystart.cluster.clients._CONNECT_SECONDS", 0.2)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         with pytest.raises(ConnectionError, match=r"client=.*cannot reach"):

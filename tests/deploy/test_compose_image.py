@@ -114,7 +114,7 @@ def test_the_install_serves_the_chlorine_job(image, tmp_path):
 
 
 def test_the_build_fails_without_compiled_kernels(image):
-    (check,) = (text for _, text in instructions() if "polystart.local.build" in text)
+    (check,) = (text for _, text in instructions() if "polystart.local.kernels" in text)
     kernels = list(image.root.glob("opt/venv/lib/*/site-packages/polystart/**/*.so"))
     assert kernels
     for kernel in kernels:

@@ -9,11 +9,11 @@ import psutil
 import pytest
 
 from polystart import Options
-from polystart.problem.build import build_setup, residual_function
+from polystart.minima.ranking import RankingRules, rank
+from polystart.problem.outcomes import STATUSES, Batch
+from polystart.problem.setup import build_setup, residual_function
+from polystart.search.batch_solver import BatchSolver
 from polystart.search.dispatch import open_dispatcher
-from polystart.search.outcomes import STATUSES, Batch
-from polystart.search.ranking import Wanted, rank
-from polystart.search.work import Job
 
 POINTS = np.linspace(-1.9, 1.9, 24)[:, None]
 
@@ -27,7 +27,7 @@ def make_job(mischief):
         return [x[0] ** 2 - 1, 0.1 * (x[0] - 2)]
 
     setup = build_setup(residual_function(two_wells, None, ()), bounds=([-2], [2]))
-    return Job(setup.problem, Options(), Wanted(2))
+    return BatchSolver(setup.problem, Options(), RankingRules(2))
 
 
 def _search(mischief, *, meanwhile=None, client=None, workers=None, timeout=None, failed=None):
@@ -55,7 +55,7 @@ def _search(mischief, *, meanwhile=None, client=None, workers=None, timeout=None
     solved = [index for index in range(24) if index not in failed]
     for name in ("x", "cost", "nit", "nfev"):
         assert np.array_equal(rows[name][solved], clean[name][solved])
-    minima = [[ends["x"][g.index, 0] for g in rank(ends, job.wanted)] for ends in (rows, clean)]
+    minima = [[ends["x"][g.index, 0] for g in rank(ends, job.ranking)] for ends in (rows, clean)]
     assert len(minima[0]) == 2
     assert minima[0] == pytest.approx(minima[1])
     return {o.first_failure.index: o.first_failure.summary for o in arrived if o.first_failure}

@@ -82,7 +82,7 @@ def test_a_bystander_of_many_kills_is_solved(search, tmp_path):
 
 
 def test_workers_come_late_and_are_retired(search, monkeypatch):
-    monkeypatch.setattr("polystart.cluster.on_dask.NO_WORKER_SECONDS", 0.1)
+    monkeypatch.setattr("polystart.cluster.dask_executor.NO_WORKER_SECONDS", 0.1)
     with (
         LocalCluster(
             n_workers=0,
@@ -143,7 +143,7 @@ def test_a_scheduler_that_returns_and_one_that_does_not(search, scheduler, monke
 
     def kill(n_done):
         if n_done:
-            monkeypatch.setattr("polystart.cluster.connect._CONNECT_SECONDS", 0.2)
+            monkeypatch.setattr("polystart.cluster.clients._CONNECT_SECONDS", 0.2)
             scheduler.kill()
 
     monkeypatch.setattr("polystart.cluster.reconnecting.RECONNECT_SECONDS", 0.3)

@@ -5,7 +5,7 @@ from scipy.optimize import NonlinearConstraint
 import polystart
 from polystart.local.controls import Controls, DerivativeCheck, WarmStart
 from polystart.local.solver import LocalSolver
-from polystart.problem.build import build_setup, residual_function
+from polystart.problem.setup import build_setup, residual_function
 
 T = np.linspace(0.0, 40.0, 12)
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from polystart.local.end import Detail
 from polystart.nag._arguments import Layout
 from polystart.nag._codes import converged_info
+from polystart.problem.outcomes import Detail
 
 
 @pytest.mark.parametrize(

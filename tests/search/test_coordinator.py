@@ -2,14 +2,16 @@ import numpy as np
 import pytest
 
 from polystart import Options, Status
-from polystart.problem.build import build_setup, residual_function
-from polystart.search.conclusion import Presentation, conclude
+from polystart.api.conclusion import conclude
+from polystart.minima.ranking import RankingRules
+from polystart.problem.outcomes import CODES, Outcomes
+from polystart.problem.presentation import Presentation
+from polystart.problem.setup import build_setup, residual_function
+from polystart.search.batch_solver import BatchSolver
+from polystart.search.batching import Pace
 from polystart.search.coordinator import Coordinator, Plan
-from polystart.search.outcomes import CODES, Outcomes
-from polystart.search.pace import Pace
-from polystart.search.ranking import Wanted
-from polystart.search.starts import SobolStarts
-from polystart.search.work import Job
+from polystart.starts.uniform import SobolStarts
+from polystart.uncertainty.context import RefitContext
 
 
 def two_wells(x):
@@ -18,14 +20,19 @@ def two_wells(x):
 
 @pytest.fixture(autouse=True)
 def _prune_even_small_details(monkeypatch):
-    monkeypatch.setattr("polystart.search.work._SPARE_BYTES", 0)
-    monkeypatch.setattr("polystart.search.work._WORKING_BYTES", 0)
+    monkeypatch.setattr("polystart.minima.details._SPARE_BYTES", 0)
+    monkeypatch.setattr("polystart.search.batch_solver._WORKING_BYTES", 0)
+
+
+CONTEXT = RefitContext(None, Options())
 
 
 def make_plan():
     setup = build_setup(residual_function(two_wells, None, ()), bounds=([-2], [2]))
     starts = SobolStarts(setup.given, setup.start_lower, setup.start_upper, 0)
-    return Plan(Job(setup.problem, Options(), Wanted(2)), starts, n_starts=16, batch_size=4)
+    return Plan(
+        BatchSolver(setup.problem, Options(), RankingRules(2)), starts, n_starts=16, batch_size=4
+    )
 
 
 class Backwards:
@@ -70,7 +77,7 @@ def test_only_the_best_details_are_kept():
 
 
 def test_a_crashed_start_is_counted_by_name():
-    result, (warning,) = conclude(run(fatal=11), 0, Presentation())
+    result, (warning,) = conclude(run(fatal=11), 0, Presentation(), CONTEXT)
     assert result.counts == {"converged": 15, "crashed": 1}
     assert result.starts["status"][11] == "crashed"
     assert "(1 crashed). The first was start 11: the model ran out of memory" in str(warning)
@@ -86,8 +93,8 @@ def test_a_pruned_detail_is_solved_for_again_uncounted(drift):
             outcomes.rows["x"] += drift
         return outcomes
 
-    result, warnings = conclude(run(forgetful), 0, Presentation())
-    clean, _ = conclude(run(), 0, Presentation())
+    result, warnings = conclude(run(forgetful), 0, Presentation(), CONTEXT)
+    clean, _ = conclude(run(), 0, Presentation(), CONTEXT)
     assert (result.nfev, result.counts) == (clean.nfev, clean.counts)
     np.testing.assert_array_equal(result.fun, [] if drift else clean.fun)
     assert ["not deterministic" in str(warning) for warning in warnings] == [True] * (drift > 0)
@@ -102,7 +109,7 @@ def with_a_cheap_end(status):
             row["status"], row["x"], row["cost"] = CODES[status], 0.5, 1e-5
         return outcomes
 
-    return conclude(run(job), 0, Presentation())
+    return conclude(run(job), 0, Presentation(), CONTEXT)
 
 
 def test_a_cheaper_unfinished_end_is_pointed_out():

@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 
 import polystart
 from polystart import Status
+from polystart.minima.ledger import Ledger
+from polystart.minima.ranking import RankingRules, rank
+from polystart.minima.unseen import count_minima
+from polystart.problem.outcomes import CODES, row_type
 from polystart.search.dispatch import Dispatcher
-from polystart.search.ledger import Ledger
-from polystart.search.outcomes import CODES, row_type
-from polystart.search.ranking import Wanted, rank
 from polystart.search.targets import HitsTarget
-from polystart.search.thoroughness import count_minima
 
 
 def ripples(x):
@@ -59,11 +59,11 @@ PICKS = st.lists(st.tuples(st.integers(0, 7), st.integers(0, 5), STATES), max_si
 def test_the_quick_counts_agree_with_ranking(picks, hits, cut):
     rows = ends(picks)
     sizes = range(1, len(rows) + 1)
-    met = (n for n in sizes if any(group.hits >= hits for group in rank(rows[:n], Wanted(1))))
-    target = HitsTarget(hits, Wanted(1))
+    met = (n for n in sizes if any(group.hits >= hits for group in rank(rows[:n], RankingRules(1))))
+    target = HitsTarget(hits, RankingRules(1))
     assert (target.prefix(rows[:cut]) or target.prefix(rows)) == next(met, None)
     converged = np.flatnonzero(rows["status"] == CODES[Status.CONVERGED])
-    assert count_minima(rows, converged) == len(rank(rows[converged], Wanted(99)))
+    assert count_minima(rows, converged) == len(rank(rows[converged], RankingRules(99)))
 
 
 def test_a_callback_sees_progress_and_may_raise_stop_iteration():
@@ -130,7 +130,7 @@ def test_sqlite_is_imported_only_for_a_run_directory():
 
 
 def test_a_batch_of_unexpectedly_slow_starts_reports_as_it_goes(monkeypatch):
-    monkeypatch.setattr("polystart.search.pace._LONGEST_TASK_SECONDS", 0.02)
+    monkeypatch.setattr("polystart.search.batching._LONGEST_TASK_SECONDS", 0.02)
     starts, sizes = np.arange(1.0, 21.0)[:, None], []
     record = Ledger.record
 

@@ -81,3 +81,11 @@ def test_a_pickle_opens_before_polystart_is_imported():
         check=True,
     )
     assert done.stdout.strip() == b"('height', 'rate', 'level')"
+
+
+def test_a_pickle_of_a_later_format_asks_for_an_upgrade(pickled, monkeypatch):
+    with monkeypatch.context() as later:
+        later.setattr("polystart.result._PICKLE_FORMAT", 99)
+        stored = pickle.dumps(pickled["plain"])
+    with pytest.raises(pickle.UnpicklingError, match="format 99; upgrade"):
+        pickle.loads(stored)

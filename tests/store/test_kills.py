@@ -15,7 +15,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX sig
 SCRIPT = """
 import resource, sys, time
 import polystart
-from polystart.search import journal
+from polystart.store import journal
 
 def fun(x):
     time.sleep(0.0005)

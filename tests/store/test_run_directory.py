@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 
 import polystart
 from polystart import Options, RunDirectoryError
+from polystart.api.runner import RunInputs, Settings, run
 from polystart.nag import glopt
-from polystart.problem.build import build_setup, residual_function
-from polystart.runner import Extras, Settings, run
-from polystart.search.conclusion import Presentation
-from polystart.search.loading import summarise
+from polystart.problem.presentation import Presentation
+from polystart.problem.setup import build_setup, residual_function
 from polystart.store.attachments import attach, attachment_names, read_attachment
+from polystart.store.loading import read_state
 from polystart.store.record import Record, decode, encode
 
 
@@ -118,16 +118,16 @@ def test_a_running_search_can_be_read_but_not_written_and_commits_while_blocked(
     def look(progress):
         if progress.n_done == 8 and not seen:
             deadline = time.monotonic() + 5
-            while summarise(tmp_path).counts.total() < 8 and time.monotonic() < deadline:
+            while read_state(tmp_path).counts.total() < 8 and time.monotonic() < deadline:
                 time.sleep(0.05)
-            seen.extend([polystart.load(tmp_path), summarise(tmp_path)])
+            seen.extend([polystart.load(tmp_path), read_state(tmp_path)])
             with pytest.raises(RunDirectoryError, match="another search is writing"):
                 solve(tmp_path)
 
     solve(tmp_path, batch_size=4, callback=look)
     assert (seen[0].stop_reason, seen[0].counts["not_run"]) == ("running", 32)
     assert (seen[1].is_running, seen[1].best_cost) == (True, seen[0].cost)
-    assert not summarise(tmp_path).is_running
+    assert not read_state(tmp_path).is_running
 
 
 def test_a_damaged_batch_leaves_a_hole_that_is_solved_again(tmp_path):
@@ -166,13 +166,13 @@ def test_what_is_not_a_readable_run_is_refused(tmp_path):
 def test_a_front_keeps_metadata_and_attachments_and_cancels_from_a_thread(tmp_path):
     setup = build_setup(residual_function(himmelblau, None, ()), [1, 1])
     cancel = threading.Event()
-    extras = Extras(metadata={"job": "é"}, attachments={"job": b"\0text"}, cancel=cancel)
+    inputs = RunInputs(metadata={"job": "é"}, attachments={"job": b"\0text"}, cancel=cancel)
     asked = Settings(run_dir=tmp_path, workers=0, callback=lambda _: cancel.set())
-    thread = threading.Thread(target=run, args=(setup, asked, Presentation(), extras))
+    thread = threading.Thread(target=run, args=(setup, asked, Presentation(), inputs))
     thread.start()
     thread.join(20)
     attach(tmp_path, "empty", b"")
-    summary = summarise(tmp_path)
+    summary = read_state(tmp_path)
     assert (summary.stop_reason, summary.metadata) == ("cancelled", {"job": "é"})
     kept = {name: read_attachment(tmp_path, name) for name in attachment_names(tmp_path)}
     assert kept == {"job": b"\0text", "empty": b""}

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 import click
 
-from polystart.fitting.errors import InputError
+from polystart.problem.input_errors import InputError
 from polystart.problem.problem import ModelShapeError
 from polystart.store.errors import RunDirectoryError
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import click
 
-from polystart import __version__
 from polystart.cli.console import plain_errors
 from polystart.cli.options import (
     DIRECTORY,
@@ -16,9 +15,12 @@ from polystart.cli.options import (
     parse_parameters,
     search_options,
 )
-from polystart.fitting.job import Data, Job, Model
+from polystart.jobs.job import Data, Job, Model
+from polystart.version import __version__
 
-_MODULE_OF = {"serve": "serve"} | dict.fromkeys(("submit", "jobs", "result", "cancel"), "remote")
+_MODULE_OF = {"serve": "serve"} | dict.fromkeys(
+    ("submit", "jobs", "result", "cancel"), "remote.commands"
+)
 
 
 class _Commands(click.Group):
@@ -101,7 +103,7 @@ def fit(data: Path, model: str, **given: Any) -> None:
       polystart fit data.xlsx --model "log(y) = a - k*t" --constraint "k >= 0" --json
       polystart fit data.csv --model "y = a*x^n" --sigma dy --profile --report fit.html
     """
-    from polystart.cli.searching import search
+    from polystart.cli.search_commands import search
 
     columns = given["columns"] and [name.strip() for name in given["columns"].split(",")]
     passed = {key: given[key] for key in ("sheet", "encoding", "delimiter", "decimal")}
@@ -132,9 +134,9 @@ def run(job: Path, **given: Any) -> None:
       polystart run job.toml --starts 10000 --scheduler tls://head:8786 --run-dir big.run
       polystart run job.toml --profile --bootstrap 200 --report job.html
     """
-    from polystart.cli.searching import search
+    from polystart.cli.search_commands import search
     from polystart.cluster.cores import available_cores
-    from polystart.fitting.job_file import load_job
+    from polystart.jobs.job_file import load_job
 
     loaded = overridden(load_job(job), given)
     given["run_dir"] = given["run_dir"] or job.with_name(f"{job.stem}.run")
@@ -153,7 +155,7 @@ def status(directory: Path, as_json: bool) -> None:
     Example:
       polystart status job.run
     """
-    from polystart.cli.stored import show_status
+    from polystart.cli.run_directory_commands import show_status
 
     show_status(directory, as_json)
 
@@ -168,7 +170,7 @@ def report(directory: Path, output: Path | None) -> None:
     Example:
       polystart report job.run -o job.html
     """
-    from polystart.cli.stored import report_run
+    from polystart.cli.run_directory_commands import report_run
 
     report_run(directory, output or directory / "report.html")
 
@@ -186,6 +188,6 @@ def export(directory: Path, minima: Path | None, starts: Path | None) -> None:
     Example:
       polystart export job.run --minima minima.csv --starts starts.csv
     """
-    from polystart.cli.stored import export_run
+    from polystart.cli.run_directory_commands import export_run
 
     export_run(directory, minima, starts)

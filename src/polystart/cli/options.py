@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 
 import click
 
-from polystart.cli import connection
-from polystart.fitting.errors import InputError
-from polystart.fitting.job import Job, Parameter
+from polystart.cli import cluster_options
+from polystart.jobs.job import Job, Parameter
+from polystart.problem.input_errors import InputError
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _S = TypeVar("_S", bound=Any)
@@ -46,7 +46,7 @@ _SHARED = (
         metavar="N",
         help="Processes of a local Dask cluster; 0 stays in this process.",
     ),
-    connection.connection_options,
+    cluster_options.connection_options,
     click.option(
         "--run-dir", type=DIRECTORY, metavar="DIR", help="Journal here; repeat to resume."
     ),
@@ -63,8 +63,8 @@ def search_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_target(**given: Any) -> None:
-        named = {name: given.pop(name) for name in connection.NAMES}
-        command(**given, scheduler=connection.target(**named, workers=given["workers"]))
+        named = {name: given.pop(name) for name in cluster_options.NAMES}
+        command(**given, scheduler=cluster_options.target(**named, workers=given["workers"]))
 
     decorated: Callable[..., None] = with_target
     for option in reversed(_SHARED):

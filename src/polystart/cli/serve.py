@@ -7,9 +7,9 @@ from typing import Any
 
 import click
 
-from polystart.cli.connection import NAMES, connection_options, target
+from polystart.cli.cluster_options import NAMES, connection_options, target
 from polystart.cli.console import plain_errors
-from polystart.fitting.errors import InputError
+from polystart.problem.input_errors import InputError
 
 _NEEDED = ("fastapi", "uvicorn", "python_multipart", "prometheus_client", "matplotlib", "jinja2")
 _COUNT = click.IntRange(min=1)

@@ -7,7 +7,7 @@ from collections.abc import Hashable
 from time import perf_counter
 from typing import Generic
 
-from polystart.cluster.connect import on_local_cluster
+from polystart.cluster.clients import on_local_cluster
 from polystart.cluster.executor import Ended, Executor, Isolation, Task, Value, Work
 from polystart.cluster.in_process import InProcessExecutor
 
@@ -106,7 +106,7 @@ class AutomaticExecutor(Generic[Task, Value]):
 
     def _run_watched(self, task: Task, isolation: Isolation | None) -> Ended[Task, Value]:
         """Run a task here while a timer stands ready to move the waiting ones."""
-        from polystart.cluster.shipping import UnpicklableWorkError, pack
+        from polystart.cluster.pickling import UnpicklableWorkError, pack
 
         try:
             # Now, because a copy made while the model runs could catch it half updated.
@@ -136,7 +136,7 @@ class AutomaticExecutor(Generic[Task, Value]):
         return done
 
     def _move(self) -> None:
-        from polystart.cluster.shipping import UnpicklableWorkError, pack
+        from polystart.cluster.pickling import UnpicklableWorkError, pack
 
         self._may_move = False
         try:

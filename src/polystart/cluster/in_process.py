@@ -10,7 +10,7 @@ from polystart.cluster.blas import one_blas_thread
 from polystart.cluster.executor import Done, Ended, Isolation, Task, Value, Work
 
 if TYPE_CHECKING:
-    from polystart.cluster.child import Child
+    from polystart.cluster.isolation.child import Child
 
 
 class InProcessExecutor(Generic[Task, Value]):
@@ -44,7 +44,7 @@ class InProcessExecutor(Generic[Task, Value]):
                 return Done(task, self._work(task))
         import cloudpickle
 
-        from polystart.cluster.remote import Reply, versions
+        from polystart.cluster.reply import Reply, versions
 
         self._child = self._child or _open_child(self._work)
         answer = self._child.run(cloudpickle.dumps(task), versions(), isolation.timeout)
@@ -61,8 +61,8 @@ class InProcessExecutor(Generic[Task, Value]):
 
 
 def _open_child(work: Work[Task, Value]) -> "Child":
-    from polystart.cluster.child import Child
-    from polystart.cluster.shipping import UnpicklableWorkError, pack
+    from polystart.cluster.isolation.child import Child
+    from polystart.cluster.pickling import UnpicklableWorkError, pack
 
     if not _fork_is_safe():
         with contextlib.suppress(UnpicklableWorkError):

@@ -18,7 +18,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from polystart.cluster.remote import Surroundings
+from polystart.cluster.worker import Surroundings
 
 CONTACT_FILE = "contact.json"
 _START_SECONDS = 120.0

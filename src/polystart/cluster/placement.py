@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Hashable
 
-from polystart.cluster import connect
+from polystart.cluster import clients
 from polystart.cluster.automatic import AutomaticExecutor
 from polystart.cluster.connection import Connection
 from polystart.cluster.cores import available_cores
@@ -49,13 +49,13 @@ def open_executor(
     """
     wants_cluster(client, workers)
     if client is not None:
-        return connect.on_given_cluster(_pack_for("client", work), client)
+        return clients.on_given_cluster(_pack_for("client", work), client)
     if workers:
-        return connect.on_local_cluster(_pack_for(f"workers={workers}", work), int(workers))
-    if workers == 0 or connect.inside_worker():
+        return clients.on_local_cluster(_pack_for(f"workers={workers}", work), int(workers))
+    if workers == 0 or clients.inside_worker():
         return InProcessExecutor(work)
-    if (current := connect.current_client()) is not None:
-        return connect.on_given_cluster(_pack_for("the current Dask client", work), current)
+    if (current := clients.current_client()) is not None:
+        return clients.on_given_cluster(_pack_for("the current Dask client", work), current)
     if n_tasks > 1 and (cores := available_cores()) > 1:
         return AutomaticExecutor(work, cores, n_tasks, model_key)
     return InProcessExecutor(work)
@@ -69,7 +69,7 @@ def _is_dask_object(client: object) -> bool:
 
 
 def _pack_for(place: str, work: object) -> bytes:
-    from polystart.cluster.shipping import UnpicklableWorkError, pack
+    from polystart.cluster.pickling import UnpicklableWorkError, pack
 
     try:
         return pack(work)

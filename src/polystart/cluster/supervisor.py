@@ -77,7 +77,7 @@ def _supervise(folder: Path, size: int, caller: psutil.Process) -> None:
     gc.freeze()  # Collections in the children would copy every inherited page.
     scheduler = _spawn(_run_scheduler, contact, str(folder), sender)
     sender.close()
-    for name in ("polystart.local.solver", "polystart.search.work"):
+    for name in ("polystart.local.solver", "polystart.search.batch_solver"):
         importlib.import_module(name)  # Once, instead of in every worker.
     contact["address"] = receiver.recv()
 

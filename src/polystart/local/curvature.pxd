@@ -5,7 +5,8 @@ from polystart.local.pool cimport Pool
 from polystart.local.evaluator cimport Point
 from polystart.local.linearisation cimport Linearisation
 
-cdef double SLOW
+cdef double SLOW, LEAST_COSINE, SHORTEST_STEP, ROUNDINGS, EXPLAINED
+cdef Py_ssize_t MEMORY_VALUES, LEAST_MEMORY
 
 cdef class Curvature:
     cdef Linearisation model

@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from polystart.local import blocked, dense, vector
+from polystart.local import dense, lapack, vector
 from polystart.local.evaluator import Point
 from polystart.local.linearisation import Linearisation
 from polystart.local.pool import Pool
@@ -22,6 +22,16 @@ from polystart.problem.arrays import Floats
 
 SLOW = 0.2
 """While a step removes more than this share of the cost, Gauss-Newton needs no help."""
+MEMORY_VALUES, LEAST_MEMORY = 100_000, 4
+"""The constraints' changes of gradient are kept in about this many numbers, for some steps."""
+LEAST_COSINE = 0.07
+"""A rank-one term nearly orthogonal to its step is huge; this is relative to a random angle."""
+SHORTEST_STEP = 300.0
+"""In errors of the Jacobian: a change must be far above them to teach anything."""
+ROUNDINGS = 10.0
+"""Gauss-Newton's error in the cost must exceed this many rounding errors to count."""
+EXPLAINED = 1e-6
+"""A change of gradient that earlier terms miss by a smaller share needs no new one."""
 
 
 class Curvature:
@@ -38,13 +48,13 @@ class Curvature:
         self.was_reset = False
         self.residual_term = np.zeros((n, n))
         self.residual_term_helps = False
-        self.memory = min(n + 1, max(4, 100_000 // (n * n_nonlinear + 1)))
+        self.memory = min(n + 1, max(LEAST_MEMORY, MEMORY_VALUES // (n * n_nonlinear + 1)))
         self.stored = 0
         self.steps = np.zeros((self.memory, n))
         self.changes = np.zeros((self.memory, n_nonlinear, n))
         self.terms = np.zeros((self.memory * n_nonlinear, n))
         self.coefficients = pool.zeros(self.memory * n_nonlinear)
-        self.least_cosine = 0.07 / math.sqrt(n)
+        self.least_cosine = LEAST_COSINE / math.sqrt(n)
         self.weights = pool.zeros(n_nonlinear)
         self.step = pool.zeros(n)
         self.secant = pool.zeros(n)
@@ -66,7 +76,7 @@ class Curvature:
             self.step[j] = new.x[j] - old.x[j]
             self.work[j] = self.step[j] * model.scale[j]
         # Over a very short step the Jacobians differ by their errors and not by curvature.
-        shortest = 300.0 * model.evaluator.jacobian_error() * model.magnitude
+        shortest = SHORTEST_STEP * model.evaluator.jacobian_error() * model.magnitude
         self.learning = vector.norm(self.work, n) > shortest
         if not self.learning:
             return
@@ -78,7 +88,7 @@ class Curvature:
         gauss_newton = 0.5 * model.add_squared_change(2.0 * slope, self.work)
         dense.multiply_symmetric(self.residual_term, self.step, self.work)
         error = new.cost - old.cost - gauss_newton
-        if abs(error) > 10.0 * model.noise * model.residual_norm:
+        if abs(error) > ROUNDINGS * model.noise * model.residual_norm:
             remaining = error - 0.5 * vector.dot(self.step, self.work, n)
             self.residual_term_helps = abs(remaining) < 0.5 * abs(error) and (
                 abs(old.cost - new.cost) < SLOW * old.cost
@@ -162,9 +172,9 @@ class Curvature:
                         count += 1
                 for k in range(first, count):
                     self.coefficients[k] *= self.weights[row]
-        if n >= blocked.MANY_VARIABLES:
+        if n >= lapack.MANY_VARIABLES:
             coefficients = np.asarray(self.coefficients)[:count]
-            blocked.add_products(self.matrix, self.terms[:count], coefficients)
+            lapack.add_products(self.matrix, self.terms[:count], coefficients)
         else:
             for k in range(count):
                 dense.add_outer(self.matrix, self.coefficients[k], self.terms[k])
@@ -180,7 +190,7 @@ class Curvature:
             along = vector.dot(self.terms[k], self.step, n)
             vector.add_scaled(term, -self.coefficients[k] * along, self.terms[k], n)
         along, missed = vector.dot(term, self.step, n), vector.norm(term, n)
-        if missed <= 1e-6 * seen or abs(along) <= self.least_cosine * missed * vector.norm(
+        if missed <= EXPLAINED * seen or abs(along) <= self.least_cosine * missed * vector.norm(
             self.step, n
         ):
             return False

@@ -2,6 +2,8 @@ cimport cython
 from libc cimport math
 from polystart.local cimport vector
 
+cdef double UNDERFLOW, LEAST_PIVOT
+
 cdef void clear(double[:, ::1] matrix) noexcept
 cdef void multiply(double[:, ::1] matrix, double[::1] operand, double[::1] out) noexcept
 cdef void multiply_transposed(double[:, ::1] matrix, double[::1] operand, double[::1] out) noexcept

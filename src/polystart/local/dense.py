@@ -9,6 +9,11 @@ import math
 from polystart.local import vector
 from polystart.problem.arrays import Floats
 
+UNDERFLOW = 1e-300
+"""A smaller sum of squares has lost its figures."""
+LEAST_PIVOT = 1e-15
+"""A smaller share of its diagonal is rounding."""
+
 
 def clear(matrix: Floats) -> None:
     for i in range(matrix.shape[0]):
@@ -41,7 +46,7 @@ def absorb(factor: Floats, columns: Floats, length: int, diagonal: bool) -> None
         reach = k + 1 if diagonal else length
         pivot = columns[k]
         below = vector.dot(pivot, pivot, reach)
-        if below < 1e-300:
+        if below < UNDERFLOW:
             continue
         top = factor[k, k]
         size = math.copysign(math.sqrt(top * top + below), top)
@@ -85,7 +90,7 @@ def cholesky(matrix: Floats) -> bool:
             if above != 0.0:
                 for j in range(k, n):
                     matrix[k, j] -= above * matrix[i, j]
-        if not matrix[k, k] > 1e-15 * abs(diagonal):
+        if not matrix[k, k] > LEAST_PIVOT * abs(diagonal):
             return False
         inverse = 1.0 / math.sqrt(matrix[k, k])
         for j in range(k, n):

@@ -7,8 +7,8 @@ rounding agree with each other, from both sides, on something quite different.
 
 import numpy as np
 
-from polystart.local.records import CheckedEntry
 from polystart.local.sampler import Sampler
+from polystart.local.trace import CheckedEntry
 from polystart.problem.arrays import Floats
 
 SHARES = (1e-5, 1.0954e-3, 1.3229e-4, 0.8367e-6, 1.1402e-7, 0.7746e-8, 1.2247e-9, 0.9487e-10)
@@ -16,6 +16,14 @@ SHARES = (1e-5, 1.0954e-3, 1.3229e-4, 0.8367e-6, 1.1402e-7, 0.7746e-8, 1.2247e-9
 
 None is a multiple of another, or a periodic model could look the same at both.
 """
+RIGHT, HOPELESS = 1e-4, 0.25
+"""The relative errors of an entry that is right, and of one with no correct figure."""
+ROUNDINGS, TELLING = 100.0, 10.0
+"""A value's noise in rounding errors, and how far a disagreement must stand clear of that."""
+AGREEMENT = 1e-3
+"""Two estimates that differ by a smaller share are the same."""
+DISPUTE_SHARE = 0.05
+"""They must also be this much closer to each other than to the given entry."""
 
 
 class EntryCheck:
@@ -45,7 +53,7 @@ class EntryCheck:
             return []
         # Residuals share a scale, and the largest shows how much a small one may have cancelled.
         magnitude = self._magnitude if of_constraints else self._magnitude.max()
-        noise = 100.0 * precision * magnitude
+        noise = ROUNDINGS * precision * magnitude
         confirmed = ~rows
         estimate, interval = np.full(len(given), np.nan), np.zeros(len(given))
         tried: dict[float, tuple[Floats, Floats]] = {}
@@ -54,7 +62,7 @@ class EntryCheck:
                 continue
             tried[step] = slopes
             middle, spread = slopes
-            agrees = np.abs(middle - given) <= 1e-4 * np.abs(given) + 1e-3 * spread
+            agrees = np.abs(middle - given) <= RIGHT * np.abs(given) + AGREEMENT * spread
             fresh = ~confirmed & (agrees | np.isnan(estimate))
             estimate[fresh], interval[fresh] = middle[fresh], step
             confirmed |= agrees | (np.abs(middle - given) * max(steps) <= noise)
@@ -75,8 +83,8 @@ class EntryCheck:
                     float(interval[i]),
                     float(given[i]),
                     float(estimate[i]) if settled is None else settled,
-                    ok=bool(error <= 1e-4 * size),
-                    hopeless=bool(error > 0.25 * size),
+                    ok=bool(error <= RIGHT * size),
+                    hopeless=bool(error > HOPELESS * size),
                 )
             )
         return entries
@@ -109,13 +117,13 @@ def _settled(
     telling = [
         (middle[row], spread[row], step)
         for step, (middle, spread) in sorted(tried.items())
-        if abs(middle[row] - given) * step > 10.0 * noise
+        if abs(middle[row] - given) * step > TELLING * noise
     ]
     if len(telling) < 2:
         return None
     (first, spread, step), (second, _, _) = telling[:2]
     # Steps too long for a fast oscillation give small estimates, but never the same one twice.
-    allowed = min(1e-3 * abs(first) + 0.1 * noise / step, 0.05 * abs(first - given))
+    allowed = min(AGREEMENT * abs(first) + 0.1 * noise / step, DISPUTE_SHARE * abs(first - given))
     return float(second) if abs(first - second) + spread <= allowed else None
 
 

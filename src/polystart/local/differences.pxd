@@ -4,7 +4,9 @@ from polystart.local cimport vector
 from polystart.local.pool cimport Pool
 from polystart.local.sampler cimport Sampler
 
-cdef double WIDEST
+cdef double WIDEST, CHECK_STEP, CHECK_ROUNDINGS, CHECK_TOLERANCE, RETREAT, WANTED_BEND
+cdef double MOST_BEND, KINK_BEND, NARROWEST, MOST_WIDENING, TOO_LONG, TOO_SHORT, LEAST_KINK
+cdef double WEAK_SHARE, CLEAR_ROUNDINGS, BEND_ROUNDINGS
 cdef Py_ssize_t ATTEMPTS
 
 cdef class Differences:

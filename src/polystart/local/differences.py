@@ -19,6 +19,22 @@ from polystart.problem.problem import Problem
 WIDEST = 1e-3
 """The longest step, as a share of the variable's size."""
 ATTEMPTS = 7
+CHECK_STEP, CHECK_ROUNDINGS, CHECK_TOLERANCE = 10.0, 100.0, 1e-4
+"""The cheap check: its step in forward steps, and what it allows for rounding and curvature."""
+RETREAT = 1e-2
+"""A step shrinks by at most this factor at once, and by that where the model is not finite."""
+WANTED_BEND, MOST_BEND, KINK_BEND = 1e-4, 1e-3, 0.1
+"""How far the slopes on the two sides differ: the aim, what is accepted, and at a kink."""
+NARROWEST, MOST_WIDENING = 1e-6, 1e4
+"""Limits on the narrowing of a step in all, and on its widening at once."""
+TOO_LONG, TOO_SHORT = 0.11, 30.0
+"""A column is differenced again only if the better step is beyond these factors."""
+LEAST_KINK = 1e-2
+"""A kink matters if it changes the function by this share over the size of the variable."""
+WEAK_SHARE = 0.03
+"""A weak variable's step aims at this share of the usual change, since it may bend sooner."""
+CLEAR_ROUNDINGS, BEND_ROUNDINGS = 1e6, 1e5
+"""A change, and a bend, are believed once they exceed this many rounding errors."""
 
 
 class Differences:
@@ -83,7 +99,7 @@ class Differences:
         for j in range(sampler.n):
             step = self.given_forward * (1.0 + abs(x[j]))
             if step == 0.0:
-                step = 10.0 * math.sqrt(self.precision) * self.size[j]
+                step = CHECK_STEP * math.sqrt(self.precision) * self.size[j]
             # Uneven, so that errors in two columns do not cancel.
             step *= 1.0 - 0.5 * ((0.618034 * j) % 1.0)
             if self.upper[j] - x[j] < min(step, x[j] - self.lower[j]):
@@ -94,11 +110,11 @@ class Differences:
         error = allowed = 0.0
         for i in range(sampler.size):
             change = sampler.values[i] - values[i]
-            allowed += 100.0 * self.precision * abs(values[i])
+            allowed += CHECK_ROUNDINGS * self.precision * abs(values[i])
             for j in range(sampler.n):
                 term = sampler.columns[j, i] * (self.point[j] - x[j])
                 change -= term
-                allowed += 1e-4 * abs(term)
+                allowed += CHECK_TOLERANCE * abs(term)
             error += abs(change)
             if by_row:
                 if error > allowed:
@@ -127,18 +143,22 @@ class Differences:
             if not self.difference(j, step, values):
                 if found:
                     break
-                step *= 1e-2
+                step *= RETREAT
                 continue
             found = True
             self.slope[j] = vector.norm(self.estimate, self.sampler.size)
-            if self.bend > 1e-3 and self.narrowing[j] > 1e-6:
-                self.narrowing[j] *= max(1e-4 / self.bend, 1e-2)
-            better = min(self.choose_step(j), 1e4 * step)
-            if 0.11 * step < better < 30.0 * step:
+            if self.bend > MOST_BEND and self.narrowing[j] > NARROWEST:
+                self.narrowing[j] *= max(WANTED_BEND / self.bend, RETREAT)
+            better = min(self.choose_step(j), MOST_WIDENING * step)
+            if TOO_LONG * step < better < TOO_SHORT * step:
                 break
             step = better
         jump = self.bend * self.slope[j] * self.size[j]
-        if found and self.bend > 0.1 and jump > 1e-2 * vector.norm(values, self.sampler.size):
+        if (
+            found
+            and self.bend > KINK_BEND
+            and jump > LEAST_KINK * vector.norm(values, self.sampler.size)
+        ):
             self.kinked = True
         return found
 
@@ -150,11 +170,13 @@ class Differences:
         # The distance over which the variable would change the function by its whole magnitude.
         reach = self.magnitude / slope if slope > 0.0 else 1e300
         step: float = self.narrowing[j] * max(
-            share * position, min(0.03 * share * reach, WIDEST * size)
+            share * position, min(WEAK_SHARE * share * reach, WIDEST * size)
         )
         # A tiny start says nothing of the variable's scale, so look as far as unit scale for a
         # change that stands clear of rounding.
-        clear = min(1e6 * self.precision, 0.03 * share) * self.narrowing[j] * reach
+        clear = (
+            min(CLEAR_ROUNDINGS * self.precision, WEAK_SHARE * share) * self.narrowing[j] * reach
+        )
         step = max(step, min(clear, max(WIDEST * size, WIDEST if position > 0.0 else 1.0)))
         return step if step > 0.0 else share * size
 
@@ -205,6 +227,6 @@ class Differences:
             self.estimate[i] = (one * second - other * first) / (second - first)
             disagreement += (one - other) * (one - other)
         disagreement = math.sqrt(disagreement)
-        if disagreement * abs(first) > 1e5 * self.precision * self.magnitude:
+        if disagreement * abs(first) > BEND_ROUNDINGS * self.precision * self.magnitude:
             self.bend = disagreement / (disagreement + vector.norm(self.estimate, sampler.size))
         return True

@@ -3,7 +3,8 @@ from polystart.local cimport vector
 from polystart.local.linearisation cimport Linearisation
 from polystart.local.qp cimport ActiveSetQP
 
-cdef double LEAST_DAMPING
+cdef double LEAST_DAMPING, CLOSE_FIT, STEP_ERROR
+cdef Py_ssize_t TRIALS
 
 cdef class ElasticStep:
     cdef Linearisation model

@@ -13,6 +13,12 @@ from polystart.local.linearisation import Linearisation
 from polystart.local.qp import ActiveSetQP
 
 LEAST_DAMPING = 1e-12
+TRIALS = 12
+"""Of Newton's method on μ."""
+CLOSE_FIT = 1.1
+"""The factor by which the step may exceed the radius."""
+STEP_ERROR = 1e-8
+"""The main QP may miss the moved rows by this share of the step."""
 
 
 class ElasticStep:
@@ -34,13 +40,13 @@ class ElasticStep:
         self.load(main)
         damping = LEAST_DAMPING
         self.limited = False
-        for _ in range(12):
+        for _ in range(TRIALS):
             for j in range(model.n):
                 qp.factor[j, j] = math.sqrt(damping)
             if not qp.solve():
                 return False
             self.length = vector.norm(qp.step, model.n)
-            if self.length <= 1.1 * radius:
+            if self.length <= CLOSE_FIT * radius:
                 break
             self.limited = True
             for i in range(model.n_nonlinear):
@@ -56,7 +62,7 @@ class ElasticStep:
             else:
                 main.lower[row] = min(main.lower[row], reached)
                 main.upper[row] = max(main.upper[row], reached)
-            main.allowance[row] = max(main.allowance[row], 1e-8 * self.length)
+            main.allowance[row] = max(main.allowance[row], STEP_ERROR * self.length)
         return True
 
     def load(self, main: ActiveSetQP) -> None:

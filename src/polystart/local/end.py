@@ -1,27 +1,22 @@
 """What one solve returns."""
 
 from dataclasses import dataclass
+from enum import Enum, auto
 
-from polystart.local.records import Trace
-from polystart.local.status import Status
-from polystart.problem.arrays import Floats, Ints
+from polystart.local.trace import Trace
+from polystart.problem.arrays import Floats
+from polystart.problem.outcomes import Detail
+from polystart.problem.status import Status
 
-INACTIVE, AT_LOWER, AT_UPPER, EQUALITY = 0, 1, 2, 3
 
+class Stop(Enum):
+    """Why the iteration stopped, which is not yet a status."""
 
-@dataclass(slots=True)
-class Detail:
-    """The model and the constraints at a solve's last point."""
-
-    fun: Floats
-    jac: Floats
-    constraint_values: Floats
-    """c(x): the nonlinear rows only."""
-    constraint_jac: Floats
-    multipliers: Floats
-    """One per variable, linear row and nonlinear row; ≥ 0 at a lower side, ≤ 0 at an upper."""
-    active: Ints
-    """For the same rows: INACTIVE, AT_LOWER, AT_UPPER or EQUALITY."""
+    EXACT = auto()
+    STATIONARY = auto()
+    NO_PROGRESS = auto()
+    RUNAWAY = auto()
+    LIMIT = auto()
 
 
 @dataclass(slots=True)

@@ -3,6 +3,8 @@ from polystart.local cimport vector
 from polystart.local.differences cimport Differences
 from polystart.local.sampler cimport Sampler
 
+cdef double DIFFERENCE_ERROR, LARGEST_ERROR
+
 cdef class Point:
     cdef readonly double[::1] x, r, c
     cdef readonly object x_array, r_array, c_array

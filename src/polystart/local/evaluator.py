@@ -11,6 +11,11 @@ from polystart.local.sampler import Sampler
 from polystart.problem.arrays import Floats
 from polystart.problem.problem import Function, Problem
 
+DIFFERENCE_ERROR = 10.0
+"""Differences are this much worse than with the ideal step."""
+LARGEST_ERROR = 1e-5
+"""Allowing for more would stop a noisy model from learning its curvature."""
+
 
 class Point:
     """x with its residuals r, constraint values c and cost."""
@@ -75,12 +80,12 @@ class Evaluator:
         )
 
     def jacobian_error(self) -> float:
-        """The relative error to expect of the Jacobians, but never more than 1e-5."""
+        """The relative error to expect of the Jacobians."""
         differences = self.residual_differences
         error = differences.precision
         if differences.used or self.constraint_differences.used:
-            error = 10.0 * error ** (2.0 / 3.0 if differences.central else 0.5)
-        return min(error, 1e-5)
+            error = DIFFERENCE_ERROR * error ** (2.0 / 3.0 if differences.central else 0.5)
+        return min(error, LARGEST_ERROR)
 
     def use_central_differences(self) -> None:
         self.residual_differences.central = True

@@ -6,11 +6,11 @@ import numpy as np
 
 from polystart.local.controls import Controls
 from polystart.local.derivative_check import SHARES, EntryCheck, describe_failure
-from polystart.local.end import AT_UPPER, INACTIVE
 from polystart.local.options import Options
-from polystart.local.records import CheckedEntry, Iteration, QpIteration, Trace
 from polystart.local.sqp import Sqp
+from polystart.local.trace import CheckedEntry, Iteration, QpIteration, Trace
 from polystart.problem.arrays import Floats
+from polystart.problem.outcomes import AT_UPPER, INACTIVE
 
 
 class Inspector:

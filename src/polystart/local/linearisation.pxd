@@ -4,7 +4,8 @@ from polystart.local cimport dense, vector
 from polystart.local.pool cimport Pool
 from polystart.local.evaluator cimport Evaluator, Point
 
-cdef double EPS, LEAST_INFLUENCE, SCALE_MEMORY
+cdef double EPS, LEAST_INFLUENCE, SCALE_MEMORY, STEADY, STEPS_IN_A_SIZE, POWERLESS, USEFUL
+cdef double MOST_ENLARGEMENT, MOST_MEMORY, ROUNDINGS, LEAST_ROW_SLOPE
 cdef Py_ssize_t CHUNK
 
 cdef class Linearisation:

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from polystart.local import blocked, dense, vector
+from polystart.local import dense, lapack, vector
 from polystart.local.evaluator import Evaluator, Point
 from polystart.local.options import Options
 from polystart.local.pool import Pool
@@ -26,6 +26,20 @@ Without it a variable that the model hardly responds to is thrown far out onto a
 """
 SCALE_MEMORY = 0.8
 """A column that shrinks is remembered, less this factor for each iteration since."""
+STEADY = 2.0
+"""A column that changes by less than this factor over a step was nearly linear."""
+STEPS_IN_A_SIZE = 3.0
+"""Such a step suggests room for a few more."""
+POWERLESS = 0.01
+"""A variable whose whole size changes a violation and r by this share cannot help."""
+USEFUL, MOST_ENLARGEMENT = 0.1, 1e4
+"""It is enlarged to remove this share of the violation, but by no more than this factor."""
+MOST_MEMORY = 1e4
+"""A remembered column may exceed the present one by this factor, or the variable freezes."""
+ROUNDINGS = 4.0
+"""A row's value gathers a few rounding errors, and its tolerance must stand clear of them."""
+LEAST_ROW_SLOPE = 0.1
+"""A violated row counts as no farther away than the size of x over this share."""
 
 
 class Linearisation:
@@ -61,7 +75,7 @@ class Linearisation:
         self.row_scale = pool.zeros(total)  # a row's change for a unit step in u
         self.rounding = pool.zeros(total)
         self.tolerance = pool.zeros(total)
-        self.is_large = self.m >= n and self.m * n * n > blocked.MUCH_WORK
+        self.is_large = self.m >= n and self.m * n * n > lapack.MUCH_WORK
         self.tries_gram = False
         self.residual_norm = 0.0
         self.magnitude = 0.0  # of the terms that cancel to give r
@@ -87,8 +101,10 @@ class Linearisation:
         evaluator = self.evaluator
         for j in range(self.n):
             norm = evaluator.residuals.column_norms[j]
-            if 0.5 * norm < self.last_norms[j] < 2.0 * norm:
-                proven = min(3.0 * abs(new.x[j] - old.x[j]), math.sqrt(2.0 * new.cost) / norm)
+            if norm / STEADY < self.last_norms[j] < STEADY * norm:
+                proven = min(
+                    STEPS_IN_A_SIZE * abs(new.x[j] - old.x[j]), math.sqrt(2.0 * new.cost) / norm
+                )
                 evaluator.typical[j] = max(evaluator.typical[j], proven)
                 evaluator.size[j] = max(evaluator.size[j], proven)
 
@@ -101,8 +117,11 @@ class Linearisation:
             for j in range(self.n):
                 slope, size = abs(evaluator.constraints.columns[j, i]), evaluator.size[j]
                 norm = evaluator.residuals.column_norms[j]
-                if 0.0 < slope * size < 0.01 * excess and norm * size < 0.01 * self.residual_norm:
-                    size = min(0.1 * excess / slope, max(1e4 * size, 1.0))
+                if (
+                    0.0 < slope * size < POWERLESS * excess
+                    and norm * size < POWERLESS * self.residual_norm
+                ):
+                    size = min(USEFUL * excess / slope, max(MOST_ENLARGEMENT * size, 1.0))
                     if norm * size > self.residual_norm:
                         size = self.residual_norm / norm
                     evaluator.size[j] = evaluator.typical[j] = size
@@ -129,7 +148,7 @@ class Linearisation:
             self.influence[j] = influence
             self.last_norms[j] = norms[j]
             self.recent_norms[j] = max(norms[j], SCALE_MEMORY * self.recent_norms[j])
-            self.scale[j] = min(max(influence, self.recent_norms[j]), 1e4 * influence)
+            self.scale[j] = min(max(influence, self.recent_norms[j]), MOST_MEMORY * influence)
             extent += (self.scale[j] * size[j]) * (self.scale[j] * size[j])
         self.extent = math.sqrt(extent)
 
@@ -151,7 +170,7 @@ class Linearisation:
         for j in range(n):
             self.gradient[j] /= self.scale[j]
         if self.tries_gram:
-            if blocked.factor_by_gram(columns, self.scale, self.gradient, self.factor):
+            if lapack.factor_by_gram(columns, self.scale, self.gradient, self.factor):
                 return
             self.tries_gram = False
         dense.clear(self.factor)
@@ -184,10 +203,10 @@ class Linearisation:
             reach += abs(normal[j]) * size[j]
             normal[j] /= self.scale[j]
         self.values[row] = value
-        self.rounding[row] = 4.0 * precision * terms
-        self.tolerance[row] = max(tolerance * min(reach, 1.0), 4.0 * self.rounding[row])
+        self.rounding[row] = ROUNDINGS * precision * terms
+        self.tolerance[row] = max(tolerance * min(reach, 1.0), ROUNDINGS * self.rounding[row])
         # A violated row whose gradient vanishes must not get an unbounded weight.
-        scale = max(vector.norm(normal, n), 0.1 * self.excess(row, value) / self.extent)
+        scale = max(vector.norm(normal, n), LEAST_ROW_SLOPE * self.excess(row, value) / self.extent)
         self.row_scale[row] = scale if scale > 0.0 else 1.0 / self.extent
         for j in range(n):
             normal[j] /= self.row_scale[row]

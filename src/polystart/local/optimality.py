@@ -1,4 +1,4 @@
-"""Stopping tests, and how well a final point is determined.
+"""The first-order conditions, and the tests on them that stop the iteration.
 
 Every measure is a length in residual space, compared with ‖r‖ and with the rounding error in r.
 """
@@ -11,10 +11,24 @@ from polystart.local.options import Options
 from polystart.local.pool import Pool
 from polystart.local.subproblem import Subproblem
 
-WEAK = 1e6
-"""A variable this much freer than its own column suggests lies along a nearly flat direction."""
 CUSP = 1e6
 """Multipliers this much larger than the gradient cancel each other and prove nothing."""
+UNRESOLVED_CUSP = 3e9
+"""Beyond this the QP loses the cusp in rounding."""
+NEGLIGIBLE_STEP, UNRESOLVED_STEP = 1e-6, 1e-4
+"""As shares of x: a step that changes nothing, and the last that is useful at such a cusp."""
+TIGHTEST_LOOSE_TOL, LOOSEST_TOL = 1e-6, 1e-2
+"""A cost shows a slope only down to the root of its precision; these limit that tolerance."""
+MARGIN = 10.0
+"""A gradient lags behind the step that it causes, so its test is this much looser."""
+ZERO_ROUNDINGS, STEP_ROUNDINGS, SLOPE_ROUNDINGS = 8.0, 4.0, 16.0
+"""How many rounding errors of r count as nothing in r itself, a step and a gradient."""
+MOST_ROUNDINGS = 1e4
+"""No more than this many excuse a gradient, however little the cost can show."""
+SLOW_ZERO, FAST_ZERO = 1e-15, 1e-40
+"""The share of the first residuals that is zero, for a slow and a fast approach."""
+COARSE_ROOT, COARSE_SLOPE = 1e-10, 1e-5
+"""The least residuals and gradient that forward differences still resolve."""
 
 
 class Optimality:
@@ -26,16 +40,15 @@ class Optimality:
         self.subproblem = subproblem
         self.tol = options.optimality_tol
         # What is enough once no step makes progress that rounding lets us see.
-        self.loose_tol = max(self.tol, 1e-6, min(10.0 * math.sqrt(model.precision), 1e-2))
+        self.loose_tol = max(
+            self.tol, TIGHTEST_LOOSE_TOL, min(MARGIN * math.sqrt(model.precision), LOOSEST_TOL)
+        )
         self.gradient = pool.zeros(model.n)
         self.stationarity = 0.0
         self.complementarity = 0.0
         self.change = 0.0
         self.largest_multiplier = 0.0
-        self.accuracy = pool.zeros(model.n)
-        self.reach = pool.zeros(model.n)
-        self.cost_accuracy = 0.0
-        self.has_weak_direction = False
+        self.first_norm = 0.0
 
     def measure(self) -> None:
         model, qp, n = self.model, self.subproblem.qp, self.model.n
@@ -64,16 +77,18 @@ class Optimality:
         change = model.add_squared_change(0.0, step)
         self.change = math.sqrt(change + abs(self.subproblem.curvature.along(step)))
 
-    def residuals_vanish(self, first_norm: float, slow: bool) -> bool:
+    def residuals_vanish(self, slow: bool) -> bool:
         """Whether r is zero to rounding.
 
         Where x tends to zero too, so does the rounding, and r is compared with the start instead.
         That could mistake a passing point for a root, so it asks for more unless progress is slow.
         """
         model = self.model
-        if model.residual_norm <= 8.0 * model.noise:
+        if model.residual_norm <= ZERO_ROUNDINGS * model.noise:
             return True
-        return model.residual_norm <= (1e-15 if slow else 1e-40) * min(first_norm, model.extent)
+        return model.residual_norm <= (SLOW_ZERO if slow else FAST_ZERO) * min(
+            self.first_norm, model.extent
+        )
 
     def first_order_holds(self, tol: float, noise: float) -> bool:
         model = self.model
@@ -89,84 +104,42 @@ class Optimality:
     def is_cusp(self) -> bool:
         return self.largest_multiplier > CUSP * (self.model.residual_norm + self.model.noise)
 
+    def has_reached_cusp(self) -> bool:
+        """Near a cusp the multipliers grow without limit, until the QP can no longer resolve it."""
+        model = self.model
+        if not (self.is_cusp() and model.is_feasible()):
+            return False
+        unresolved = self.largest_multiplier > UNRESOLVED_CUSP * model.residual_norm
+        share = UNRESOLVED_STEP if unresolved else NEGLIGIBLE_STEP
+        for j in range(model.n):
+            if abs(self.subproblem.step[j]) > share * model.scale[j] * model.evaluator.size[j]:
+                return False
+        return True
+
     def has_converged(self) -> bool:
         """The first-order conditions hold, and a full step would change nothing that matters."""
         model = self.model
         return (
             not self.subproblem.limited
-            and self.change <= self.tol * model.residual_norm + 4.0 * model.noise
-            and self.first_order_holds(10.0 * self.tol, 16.0 * model.noise)
+            and self.change <= self.tol * model.residual_norm + STEP_ROUNDINGS * model.noise
+            and self.first_order_holds(MARGIN * self.tol, SLOPE_ROUNDINGS * model.noise)
         )
 
     def is_acceptable(self) -> bool:
         """The first-order conditions hold as well as the precision of the cost can show."""
         model = self.model
-        visible = 4.0 * math.sqrt(model.noise * model.residual_norm)
-        return self.first_order_holds(self.loose_tol, min(visible, 1e4 * model.noise))
+        visible = STEP_ROUNDINGS * math.sqrt(model.noise * model.residual_norm)
+        return self.first_order_holds(self.loose_tol, min(visible, MOST_ROUNDINGS * model.noise))
 
     def is_near(self, slow: bool) -> bool:
         """Whether forward differences are about to limit the progress."""
         model = self.model
-        double_root = slow and model.residual_norm <= 1e-10 * model.extent
-        hemmed_in = self.subproblem.limited and self.subproblem.length <= 1e-6 * model.extent
+        double_root = slow and model.residual_norm <= COARSE_ROOT * model.extent
+        hemmed_in = (
+            self.subproblem.limited and self.subproblem.length <= NEGLIGIBLE_STEP * model.extent
+        )
         return (
             double_root
             or hemmed_in
-            or (self.stationarity <= 1e-5 * model.residual_norm and model.is_feasible())
+            or (self.stationarity <= COARSE_SLOPE * model.residual_norm and model.is_feasible())
         )
-
-    def find_starved(self) -> bool:
-        """Set `reach` for each variable that is stationary only because its size is tiny.
-
-        The floor under a scale lets a column vanish at a minimum. It also hides the slope of a
-        variable that started far below its true size. `reach` is the size that its column suggests.
-        """
-        model, norm = self.model, self.model.residual_norm
-        found = False
-        for j in range(model.n):
-            column = model.evaluator.residuals.column_norms[j]
-            terms = norm * column
-            for row in range(model.n, model.total):
-                multiplier = self.subproblem.multipliers[row] * model.row_scale[row]
-                terms += abs(multiplier * model.normals[row - model.n, j]) * model.scale[j]
-            # A bound's multiplier balances nothing if it too is hidden by the size.
-            pressure = abs(self.subproblem.multipliers[j]) / model.scale[j]
-            hidden = pressure if pressure < 1e-3 * norm else 0.0
-            unbalanced = (abs(self.gradient[j]) + hidden) * model.scale[j]
-            self.reach[j] = 0.0
-            if unbalanced > 3.0 * self.loose_tol * terms + 1e4 * model.noise * column:
-                size, reach = model.evaluator.size[j], norm * norm / terms
-                if model.lower[j] < model.upper[j] and 2.0 * size < reach < 1e6 * max(size, 1.0):
-                    self.reach[j] = reach
-                    found = True
-        return found
-
-    def assess(self, stalled: bool) -> None:
-        """Set the accuracy of x and of the cost. This spends the subproblem's factorisation."""
-        model, qp, size = self.model, self.subproblem.qp, self.model.evaluator.size
-        norm, damping = model.residual_norm, self.subproblem.least_damping
-        doubt = (1e-2 if stalled else 30.0 * self.loose_tol) * norm + 1e3 * model.noise
-        if norm <= 1e-9 * model.extent:
-            doubt += 30.0 * norm
-        self.subproblem.load_rows()
-        for row in range(model.total):
-            multiplier = self.subproblem.multipliers[row] * model.row_scale[row]
-            qp.side[row] = 0 if abs(multiplier) <= doubt else 1 if multiplier > 0.0 else -1
-        self.subproblem.factorise_gauss_newton(damping)
-        qp.hold_working_set()
-        self.has_weak_direction = False
-        freest = 0.0
-        for j in range(model.n):
-            spread = qp.spread(j)
-            self.accuracy[j] = spread / model.scale[j]
-            freest = max(freest, self.accuracy[j] * model.influence[j])
-            if freest > WEAK or spread * spread * damping > 1e-4:  # Only the damping holds it.
-                self.has_weak_direction = True
-        # An error in an ill-conditioned Jacobian moves the point where the gradient vanishes.
-        doubt += min(10.0 * model.evaluator.jacobian_error() * freest, 3e-3) * norm
-        share = 1e-2 if stalled else 1e-5 if self.has_weak_direction else 1e-10
-        for j in range(model.n):
-            floor = 1e-6 * abs(model.values[j]) + share * size[j]
-            self.accuracy[j] = max(min(doubt * self.accuracy[j], 1e-2 * size[j]), floor)
-        self.cost_accuracy = (1e-3 if stalled else 1e-7) * norm * norm + doubt * doubt
-        self.cost_accuracy += 100.0 * model.noise * norm + 4.0 * self.complementarity

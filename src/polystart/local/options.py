@@ -50,6 +50,11 @@ class Options:
                 raise ValueError(f"Options.{field.name} must be {wanted}, not {value!r}")
 
 
+def largest_violation(options: Options) -> float:
+    """What a feasible end may violate a constraint of either kind by."""
+    return max(options.feasibility_tol, options.linear_feasibility_tol)
+
+
 _FRACTION = (Real, "a number above 0 and below 1", lambda value: 0 < value < 1)
 _POSITIVE = (Real, "a finite number above 0", lambda value: 0 < value < math.inf)
 _RULES: dict[str, tuple[type, str, Callable[[Any], bool]]] = {

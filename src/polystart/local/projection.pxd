@@ -2,7 +2,8 @@ cimport cython
 from polystart.local cimport vector
 from polystart.local.qp cimport ActiveSetQP
 
-cdef double EPS
+cdef double EPS, ROUNDINGS
+cdef Py_ssize_t PASSES
 
 cdef class Projection:
     cdef Py_ssize_t n

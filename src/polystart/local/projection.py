@@ -8,6 +8,10 @@ from polystart.problem.arrays import Floats
 from polystart.problem.problem import Problem
 
 EPS = 2.0**-52
+PASSES = 3
+"""A long move leaves rounding errors that a second, short one removes."""
+ROUNDINGS = 4.0
+"""A row's value gathers a few rounding errors, and its tolerance must stand clear of them."""
 
 
 class Projection:
@@ -31,8 +35,7 @@ class Projection:
     def project(self, x: Floats, size: Floats) -> bool:
         """Move x, which is within the bounds. False if there is no feasible point."""
         qp = self.qp
-        # A long move leaves rounding errors that a second, short one removes.
-        for _ in range(3):
+        for _ in range(PASSES):
             if self.load(x, size):
                 return True
             if not (qp.solve() or self.solve_within_tolerance()):
@@ -76,11 +79,13 @@ class Projection:
                     scale = 1.0
                 for j in range(n):
                     normal[j] /= scale
-                allowed = max(self.tolerance * min(terms + scale, 1.0), 16.0 * EPS * terms)
+                allowed = max(
+                    self.tolerance * min(terms + scale, 1.0), ROUNDINGS * ROUNDINGS * EPS * terms
+                )
                 excess = max(self.lower[row] - value, value - self.upper[row])
                 self.violation = max(self.violation, excess)
                 feasible = feasible and excess <= allowed
-                qp.rounding[row] = 4.0 * EPS * terms / scale
+                qp.rounding[row] = ROUNDINGS * EPS * terms / scale
                 qp.allowance[row] = allowed / scale
             qp.lower[row] = (self.lower[row] - value) / scale
             qp.upper[row] = (self.upper[row] - value) / scale

@@ -3,7 +3,8 @@ from libc cimport math
 from polystart.local cimport dense, vector
 from polystart.local.pool cimport Pool
 
-cdef double INF, DEPENDENT, DOUBTFUL
+cdef double INF, DEPENDENT, DOUBTFUL, SLOPE_ERROR
+cdef Py_ssize_t FEW_ROWS
 
 cdef class ActiveSetQP:
     cdef readonly Py_ssize_t n, total, limit, iterations, size

@@ -13,7 +13,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from polystart.local import blocked, dense, vector
+from polystart.local import dense, lapack, vector
 from polystart.local.pool import Pool
 from polystart.problem.arrays import Floats
 
@@ -22,6 +22,10 @@ DEPENDENT = 1e-13
 """The sine of the angle below which a normal lies in the span of the working set."""
 DOUBTFUL = 1e-6
 """Below this sine a row does not enter on a warm start; it has to be violated first."""
+SLOPE_ERROR = 1e-14
+"""The rounding error of a unit normal."""
+FEW_ROWS = 4
+"""Up to this many rows are added one by one faster than LAPACK adds them together."""
 
 
 class ActiveSetQP:
@@ -33,7 +37,7 @@ class ActiveSetQP:
         self.n = n
         self.total = total
         self.limit = limit
-        self.is_large = n >= blocked.MANY_VARIABLES
+        self.is_large = n >= lapack.MANY_VARIABLES
         self.factor = np.zeros((n, n + 1))
         self.normals = np.zeros((n_rows, n))
         self.lower = pool.full(total, -INF)
@@ -41,7 +45,7 @@ class ActiveSetQP:
         # A row holds when it is violated by at most rounding + slope_error * ‖u‖. One that
         # contradicts the working set by at most its allowance is set aside.
         self.rounding = pool.zeros(total)
-        self.slope_error = pool.full(total, 1e-14)
+        self.slope_error = pool.full(total, SLOPE_ERROR)
         self.allowance = pool.zeros(total)
 
         # +1 at the lower side, -1 at the upper, else 0. It is also the next solve's warm start.
@@ -112,9 +116,9 @@ class ActiveSetQP:
             elif self.side[row] != 0 and abs(self.target(row, self.side[row])) == INF:
                 self.side[row] = 0
             marked += abs(self.side[row])
-        if self.is_large and marked > 4:
+        if self.is_large and marked > FEW_ROWS:
             self.form_basis()
-            if blocked.hold_together(self, DOUBTFUL):
+            if lapack.hold_together(self, DOUBTFUL):
                 self.size = marked
                 return
         for row in range(self.total):
@@ -213,7 +217,7 @@ class ActiveSetQP:
         """Set B = R⁻ᵀ. Put off until a row needs it, because most steps meet no constraint."""
         self.has_basis = True
         if self.is_large:
-            blocked.invert_transposed(self.factor, self.basis)
+            lapack.invert_transposed(self.factor, self.basis)
             return
         for i in range(self.n):
             column = self.basis[i]

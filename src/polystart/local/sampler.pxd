@@ -2,6 +2,8 @@ cimport cython
 from libc cimport math
 from polystart.local cimport vector
 
+cdef double NAN
+
 cdef object NAN
 
 cdef class Sampler:

@@ -3,10 +3,12 @@ from polystart.local.evaluator cimport Evaluator
 from polystart.local.linearisation cimport Linearisation
 from polystart.local.projection cimport Projection
 from polystart.local.sqp cimport Sqp
+from polystart.local.verdict cimport Verdict
 
-cdef object CONVERGED, STALLED, INFEASIBLE
-cdef double INF
-cdef Py_ssize_t ESCAPES
+cdef double INF, NAN, TINY
+cdef Py_ssize_t ESCAPES, BASE_QP_ITERATIONS, QP_ITERATIONS_PER_ROW
+
+cdef object CONVERGED, STALLED
 
 cdef class LocalSolver:
     cdef readonly object problem, options, stack, origin_array, active_array, layout, inspector, check, on_start
@@ -17,6 +19,7 @@ cdef class LocalSolver:
     cdef Py_ssize_t[::1] active
     cdef double detail_below
     cdef readonly Sqp sqp
+    cdef Verdict verdict
     cdef bint running, primed, is_stacked
 
     cpdef object solve_one_of_many(self, object x0, double detail_below)
@@ -29,7 +32,5 @@ cdef class LocalSolver:
     cdef void choose_typical_sizes(self) noexcept
     cdef Sqp workspace(self)
     cdef object descend(self, Sqp sqp)
-    cdef object confirm(self, Sqp sqp, object end)
-    cdef bint may_be_symmetric(self, Sqp sqp)
     cdef object describe(self, Sqp sqp, object status)
     cdef object failure(self, object status, object error)

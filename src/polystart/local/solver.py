@@ -6,26 +6,31 @@ import numpy as np
 
 from polystart.local import vector
 from polystart.local.controls import Controls, Depth, DerivativeCheck
-from polystart.local.end import AT_LOWER, AT_UPPER, EQUALITY, INACTIVE, Detail, End
+from polystart.local.end import End, Stop
 from polystart.local.evaluator import Evaluator
 from polystart.local.inspector import Inspector
 from polystart.local.linearisation import Linearisation
 from polystart.local.options import Options
 from polystart.local.projection import Projection
-from polystart.local.second_order import Neighbourhood
 from polystart.local.sqp import Sqp
-from polystart.local.status import Status
+from polystart.local.verdict import Verdict
 from polystart.problem.arrays import Floats
+from polystart.problem.outcomes import AT_LOWER, AT_UPPER, EQUALITY, INACTIVE, Detail
 from polystart.problem.problem import AbandonStart, Problem
 from polystart.problem.returns import StackedRows
+from polystart.problem.status import Status
 
 vector.connect_to_numpy()
 
 INF = float("inf")
 NAN = float("nan")
-CONVERGED, STALLED, INFEASIBLE = Status.CONVERGED, Status.STALLED, Status.INFEASIBLE
+CONVERGED, STALLED = Status.CONVERGED, Status.STALLED
 ESCAPES = 4
 """How many times a solve may go on from a better point that a probe found."""
+BASE_QP_ITERATIONS, QP_ITERATIONS_PER_ROW = 50, 10
+"""Far more changes of the working set than a QP needs unless it cycles."""
+TINY = 1e-150
+"""A smaller size would underflow when squared."""
 
 
 class LocalSolver:
@@ -57,7 +62,7 @@ class LocalSolver:
 
     def qp_limit(self, n_nonlinear: int) -> int:
         rows = self.n + len(self.problem.linear) + n_nonlinear
-        return self.options.max_qp_iterations or 50 + 10 * rows
+        return self.options.max_qp_iterations or BASE_QP_ITERATIONS + QP_ITERATIONS_PER_ROW * rows
 
     def solve(self, x0: Floats) -> End:
         """Solve from x0. Whatever the model raises becomes a status; only Ctrl-C passes."""
@@ -156,7 +161,7 @@ class LocalSolver:
         lower, upper = self.projection.lower, self.projection.upper
         for j in range(self.n):
             size = abs(self.origin[j])
-            if size < 1e-150:
+            if size < TINY:
                 size = upper[j] - lower[j]
                 if not 0.0 < size < 1.0:
                     size = 1.0
@@ -176,6 +181,7 @@ class LocalSolver:
             upper = np.concatenate((self.projection.upper, sides[1]))
             model = Linearisation(self.problem, self.options, evaluator, lower, upper)
             self.sqp = Sqp(model, self.options, self.qp_limit(evaluator.constraints.size))
+            self.verdict = Verdict(self.sqp, self.given)
             self.active = self.active_array = np.zeros(model.total, dtype=np.intp)
             self.layout = self.stack.layout(0)
             self.detail_below = INF  # The detail is how a caller learns of new sizes.
@@ -186,8 +192,9 @@ class LocalSolver:
     def descend(self, sqp: Sqp) -> End:
         escapes = 0
         while True:
-            end = self.describe(sqp, sqp.run())
-            better = self.confirm(sqp, end)
+            stop = sqp.run()
+            end = self.describe(sqp, self.verdict.first_order_status(stop))
+            better = self.verdict.confirm(end, stop is Stop.EXACT)
             if better is None:
                 break
             if escapes == ESCAPES:
@@ -203,53 +210,17 @@ class LocalSolver:
         end.njev = self.evaluator.residuals.jacobian_calls
         return end
 
-    def confirm(self, sqp: Sqp, end: End) -> Floats | None:
-        """Probe a doubtful end and amend it. Return a better point if the solve should go on."""
-        if end.status is INFEASIBLE:
-            return Neighbourhood(sqp).find_less_infeasible() if sqp.iteration < 20 else None
-        if end.status is not CONVERGED and end.status is not STALLED:
-            return None
-        if not sqp.exact and sqp.optimality.find_starved() and Neighbourhood(sqp).enlarge_starved():
-            return end.x
-        if end.status is STALLED:
-            return None
-        symmetric = not sqp.exact and self.may_be_symmetric(sqp)
-        if not (symmetric or sqp.optimality.has_weak_direction):
-            return None
-        finding = Neighbourhood(sqp).examine(symmetric)
-        if finding.plateau:
-            end.status = Status.PLATEAU
-        if finding.flat is not None:
-            end.accuracy[finding.flat] = INF
-        return finding.better
-
-    def may_be_symmetric(self, sqp: Sqp) -> bool:
-        """Whether a free variable never moved, or two that began equal still are."""
-        x, origin, size = sqp.point.x, self.given, self.evaluator.size
-        for j in range(self.n):
-            if sqp.subproblem.qp.side[j] != 0:
-                continue
-            if abs(x[j] - origin[j]) <= 1e-6 * size[j] and sqp.subproblem.qp.spread(j) > 1e-8:
-                return True
-            for k in range(j):
-                if (
-                    abs(origin[j]) == abs(origin[k])
-                    and abs(abs(x[j]) - abs(x[k])) <= 1e-6 * size[j]
-                ):
-                    return True
-        return False
-
     def describe(self, sqp: Sqp, status: Status) -> End:
         point = sqp.point
         detail = self.detail(sqp) if point.cost < self.detail_below else None
-        sqp.optimality.assess(status is STALLED)
+        self.verdict.accuracy.assess(status is STALLED)
         return End(
             status,
             vector.to_array(point.x),
             point.cost,
             sqp.model.violation(),
-            vector.to_array(sqp.optimality.accuracy),
-            sqp.optimality.cost_accuracy,
+            vector.to_array(self.verdict.accuracy.x),
+            self.verdict.accuracy.cost,
             sqp.iteration,
             0,
             0,

@@ -7,7 +7,10 @@ from polystart.local.elastic cimport ElasticStep
 from polystart.local.linearisation cimport Linearisation
 from polystart.local.qp cimport ActiveSetQP
 
-cdef double INF, NORMAL_SHARE
+cdef double INF, NORMAL_SHARE, LEAST_DAMPING, LEAST_QP_DAMPING, LEAST_SECANT_DAMPING, CLOSE_FIT
+cdef double ROUGH_FIT, NEARLY_FEASIBLE, DIFFERENCED_SLOPE_ERROR, EXACT_SLOPE_ERROR, UNMET
+cdef double BRACKET, STIFFNESS, FIRST_SHIFT, SHIFT_GROWTH
+cdef Py_ssize_t RADIUS_TRIALS, CONVEXITY_TRIALS
 
 cdef class Subproblem:
     cdef Linearisation model

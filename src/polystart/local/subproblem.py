@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from polystart.local import blocked, dense, vector
+from polystart.local import dense, lapack, vector
 from polystart.local.curvature import Curvature
 from polystart.local.elastic import ElasticStep
 from polystart.local.linearisation import Linearisation
@@ -22,6 +22,24 @@ from polystart.problem.arrays import Floats
 INF = float("inf")
 NORMAL_SHARE = 0.8
 """The share of the radius that may be spent on reaching the constraints."""
+LEAST_DAMPING, LEAST_QP_DAMPING, LEAST_SECANT_DAMPING = 1e-20, 1e-16, 1e-14
+"""What keeps the factor nonsingular: alone, inverted for constraints, and from a Cholesky."""
+CLOSE_FIT, ROUGH_FIT = 1.1, 2.0
+"""The factor by which a step may miss the radius, for a small and a large problem."""
+NEARLY_FEASIBLE = 0.1
+"""Rows within this share of the radius leave room for damping alone to fit the step."""
+DIFFERENCED_SLOPE_ERROR, EXACT_SLOPE_ERROR = 1e-6, 1e-13
+"""The relative error of a row's gradient."""
+UNMET = 1e-4
+"""The elastic step's own damping leaves less than this share of a violation."""
+RADIUS_TRIALS, CONVEXITY_TRIALS = 15, 30
+"""Factorisations allowed for fitting the radius, and for making the Hessian definite."""
+BRACKET = 1e-6
+"""Bisecting μ in its logarithm needs a lower end above zero: this share of the upper."""
+STIFFNESS = 100.0
+"""The penalty for leaving the working set outweighs any negative curvature by this."""
+FIRST_SHIFT, SHIFT_GROWTH = 1e-3, 4.0
+"""μ for an indefinite Hessian begins at this share of its size, and grows by this factor."""
 
 
 class Subproblem:
@@ -45,9 +63,9 @@ class Subproblem:
         self.lenient = False  # violations within tolerance are left as they are
         self.restoring = False  # the cost is ignored until the constraints hold
         self.iterations = 0
-        self.least_damping = 1e-20 if model.total == n else 1e-16
+        self.least_damping = LEAST_DAMPING if model.total == n else LEAST_QP_DAMPING
         # Each trial damping costs a factorisation, so a large problem fits the radius roughly.
-        self.margin = 2.0 if self.qp.is_large else 1.1
+        self.margin = ROUGH_FIT if self.qp.is_large else CLOSE_FIT
         self.by_cholesky = False
         self.columns = np.zeros((n + 1, n))
         self.hessian = np.zeros((n, n))
@@ -97,7 +115,10 @@ class Subproblem:
         """Whether the constraints are so close that damping alone will probably fit the step."""
         model = self.model
         for row in range(model.first_nonlinear, model.total):
-            if model.excess(row, model.values[row]) > 0.1 * radius * model.row_scale[row]:
+            if (
+                model.excess(row, model.values[row])
+                > NEARLY_FEASIBLE * radius * model.row_scale[row]
+            ):
                 return False
         return True
 
@@ -116,7 +137,7 @@ class Subproblem:
                 qp.lower[row] = min(qp.lower[row], 0.0)
                 qp.upper[row] = max(qp.upper[row], 0.0)
             if row >= model.first_nonlinear:
-                qp.slope_error[row] = 1e-6 if differenced else 1e-13
+                qp.slope_error[row] = DIFFERENCED_SLOPE_ERROR if differenced else EXACT_SLOPE_ERROR
 
     def solve_relaxed(self, radius: float) -> bool:
         if self.elastic is None:
@@ -130,7 +151,7 @@ class Subproblem:
             value = model.values[row] + reached * model.row_scale[row]
             left += model.excess(row, value) / model.row_scale[row]
             wanted += model.excess(row, model.values[row]) / model.row_scale[row]
-        self.relaxed = left > 1e-4 * wanted
+        self.relaxed = left > UNMET * wanted
         self.limited = self.elastic.limited
         if not self.restoring and self.solve_damped(self.least_damping):
             return True
@@ -150,14 +171,14 @@ class Subproblem:
         low = self.damping
         pull = vector.norm(self.model.gradient, self.model.n)
         high = low + 10.0 * (pull / radius + self.curvature_size + 1.0)
-        for _ in range(15):
+        for _ in range(RADIUS_TRIALS):
             sensitivity = self.qp.damping_sensitivity()
             damping = INF
             if sensitivity > 0.0:
                 change = (self.length / radius - 1.0) * self.length * self.length / sensitivity
                 damping = self.damping + change
             if not low < damping < high:
-                damping = math.sqrt(max(low, 1e-6 * high) * high)
+                damping = math.sqrt(max(low, BRACKET * high) * high)
             if not self.solve_damped(damping):
                 return False
             if self.length > self.margin * radius:
@@ -179,7 +200,7 @@ class Subproblem:
                 hessian[i, j] = self.curvature.matrix[i, j] if self.curvature.in_use else 0.0
                 self.curvature_size = max(self.curvature_size, abs(hessian[i, j]))
         if self.qp.is_large:
-            blocked.add_products(hessian, factor, None)
+            lapack.add_products(hessian, factor, None)
             return
         for k in range(n):
             dense.add_outer(hessian, 1.0, factor[k])
@@ -213,9 +234,9 @@ class Subproblem:
         leaving that set, which changes nothing while the set stays active. The second is more μ.
         """
         n, factor = self.model.n, self.qp.factor
-        damping = max(damping, 1e-14)
+        damping = max(damping, LEAST_SECANT_DAMPING)
         stiffness = 0.0
-        for _ in range(30):
+        for _ in range(CONVEXITY_TRIALS):
             vector.copy(self.gradient, self.model.gradient, n)
             for i in range(n):
                 for j in range(i, n):
@@ -223,16 +244,16 @@ class Subproblem:
                 factor[i, i] += damping
             if stiffness > 0.0:
                 self.stiffen(stiffness)
-            if blocked.cholesky(factor) if self.qp.is_large else dense.cholesky(factor):
+            if lapack.cholesky(factor) if self.qp.is_large else dense.cholesky(factor):
                 dense.solve_transposed(factor, self.gradient, n)
                 for i in range(n):
                     factor[i, n] = self.gradient[i]
                 self.damping = damping
                 return True
             if stiffness == 0.0 and self.has_working_set():
-                stiffness = 100.0 * (1.0 + self.curvature_size)
+                stiffness = STIFFNESS * (1.0 + self.curvature_size)
             else:
-                damping = max(4.0 * damping, 1e-3 * self.curvature_size)
+                damping = max(SHIFT_GROWTH * damping, FIRST_SHIFT * self.curvature_size)
                 self.modified = True
         return False
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from polystart.nag._errors import NagShapeError, NagTypeError, NagValueError
+from polystart.problem.arguments import as_floats
 from polystart.problem.arrays import Floats
-from polystart.problem.checks import as_floats
 
 
 @dataclass(frozen=True, eq=False)

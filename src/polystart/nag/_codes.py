@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from polystart.local.end import INACTIVE, Detail, End
-from polystart.local.status import Status
+from polystart.local.end import End
 from polystart.nag._arguments import Layout
 from polystart.nag._factors import WorkingSet
 from polystart.nag._settings import Settings
 from polystart.problem.arrays import Floats, Ints
+from polystart.problem.outcomes import INACTIVE, Detail
+from polystart.problem.status import Status
 
 OPTIMAL, UNSETTLED, NO_PROGRESS, BAD_DERIVATIVES, BAD_INPUT, ABANDONED = 0, 1, 6, 7, 9, -1
 BELOW, ABOVE = -2, -1

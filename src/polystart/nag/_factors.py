@@ -7,8 +7,7 @@ free variables, and R the Cholesky factor of QᵀHQ.
 
 import numpy as np
 
-from polystart.problem.arrays import Floats
-from polystart.search.ranking import Mask
+from polystart.problem.arrays import Floats, Mask
 
 
 class WorkingSet:

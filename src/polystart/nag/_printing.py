@@ -7,15 +7,16 @@ from typing import TypeAlias
 
 import numpy as np
 
-from polystart.local.end import AT_LOWER, AT_UPPER, EQUALITY, INACTIVE, End
-from polystart.local.records import Iteration, QpIteration
-from polystart.nag import _codes, _tables
+from polystart.local.end import End
+from polystart.local.trace import Iteration, QpIteration
+from polystart.nag import _codes, _log_format
 from polystart.nag._arguments import Layout
 from polystart.nag._factors import WorkingSet, spread
 from polystart.nag._files import Output
+from polystart.nag._log_format import Cells, vector
 from polystart.nag._settings import EACH_ITERATION, Settings
-from polystart.nag._tables import Cells, vector
 from polystart.problem.arrays import Floats, Ints
+from polystart.problem.outcomes import AT_LOWER, AT_UPPER, EQUALITY, INACTIVE
 
 Text: TypeAlias = dict[int, list[str]]
 """Lines, by the unit they go to."""
@@ -53,7 +54,7 @@ class Printer:
         if self.monitor is not None:
             output.file(self.monitor, errno, "the Monitoring File")
         if self.major:
-            output.write(self.advisory, _tables.parameters(self.layout, self.settings))
+            output.write(self.advisory, _log_format.parameters(self.layout, self.settings))
 
     def compose(self, end: End, title: str | None = None) -> Text:
         text: Text = {}
@@ -65,7 +66,7 @@ class Printer:
 
     def _parts(self, end: End) -> Iterator[tuple[int, Iterable[str]]]:
         if end.trace is not None:
-            yield self.advisory, _tables.checks(end.trace.checks)
+            yield self.advisory, _log_format.checks(end.trace.checks)
             for place, iteration in enumerate(end.trace.iterations):
                 if self.minor:
                     yield from self._subproblem(iteration)
@@ -83,7 +84,7 @@ class Printer:
             values = _codes.row_values(layout, end)
             multipliers = np.zeros(len(values)) if end.detail is None else end.detail.multipliers
             states = _codes.row_states(layout, self.settings, end)
-            yield from _tables.solution(layout, values, states, multipliers)
+            yield from _log_format.solution(layout, values, states, multipliers)
             yield f"Final objective value = {end.cost:.7G}"
 
     def _iteration(self, at: Iteration, headed: bool) -> Iterator[tuple[int, Iterable[str]]]:
@@ -106,7 +107,7 @@ class Printer:
         flags = ("", 0, "".join(flag for flag, on in zip("MICLR", marks, strict=True) if on))
         skip = 0 if headed else 1
         if self.monitor != self.advisory:
-            yield self.advisory, _tables.table([[*cells, flags]])[skip:]
+            yield self.advisory, _log_format.table([[*cells, flags]])[skip:]
         if self.monitor is None:
             return
         cells += [
@@ -118,7 +119,7 @@ class Printer:
             ("Conv", 4, self._tests_passed(at, working)),
         ]
         skip = 0 if self.major >= _VECTORS else skip
-        yield self.monitor, _tables.table([[*cells, flags]])[skip:]
+        yield self.monitor, _log_format.table([[*cells, flags]])[skip:]
         if self.major >= _VECTORS:
             x, linear, c = np.split(at.values, [layout.n, layout.first_nonlinear])
             yield (
@@ -150,7 +151,7 @@ class Printer:
         if self.minor >= EACH_ITERATION:
             rows = [self._qp_cells(at, change, i) for i, change in enumerate(at.qp_trail, 1)]
             if self.monitor != self.advisory:
-                yield self.advisory, _tables.table(rows)
+                yield self.advisory, _log_format.table(rows)
             if self.monitor is not None:
                 for i, (change, cells) in enumerate(zip(at.qp_trail, rows, strict=True)):
                     yield self.monitor, self._qp_monitoring(at, change, cells, headed=i == 0)
@@ -160,7 +161,9 @@ class Printer:
                 self.advisory,
                 [
                     f"QP solution at major iteration {at.number}",
-                    *_tables.solution(self.layout, values, self._states(at.side), at.multipliers),
+                    *_log_format.solution(
+                        self.layout, values, self._states(at.side), at.multipliers
+                    ),
                 ],
             )
 
@@ -190,12 +193,12 @@ class Printer:
             ("Cond T", 8, f"{spread(working.t_diagonal):.1E}"),
             ("Cond Rz", 8, f"{spread(diagonal[: working.nz]):.1E}"),
         ]
-        yield from _tables.table([cells])[0 if headed or self.minor >= _VECTORS else 1 :]
+        yield from _log_format.table([cells])[0 if headed or self.minor >= _VECTORS else 1 :]
         if self.minor >= _VECTORS:
             yield from vector("QP multipliers", change.multipliers)
             yield from vector("QP search direction", change.step)
             yield from vector("QP constraint values", at.values + at.normals @ change.step)
-            states = (_tables.STATES[state] for state in self._states(change.side))
+            states = (_log_format.STATES[state] for state in self._states(change.side))
             yield f"QP constraint states: {' '.join(states)}"
         if self.minor >= _DIAGONALS:
             yield from vector("Diagonals of the QP's T", working.t_diagonal)

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polystart.local.status import Status
+from polystart.minima.ledger import Findings
 from polystart.nag import _codes
 from polystart.nag._arguments import Layout
 from polystart.nag._errors import NagAlgorithmicWarning, NagValueError
-from polystart.nag._follower import SOLVED
+from polystart.nag._monitor import SOLVED
 from polystart.nag._settings import Settings
 from polystart.problem.arrays import Floats, Ints
-from polystart.search.coordinator import Findings
-from polystart.search.outcomes import STATUSES
-from polystart.search.table import format_counts
+from polystart.problem.outcomes import STATUSES
+from polystart.problem.status import Status
+from polystart.problem.wording import format_counts
 
 _FEWER = 8
 _NO_SOLUTION = {
@@ -60,7 +60,7 @@ def blank(layout: Layout, nb: int) -> Solutions:
 
 def gather(layout: Layout, settings: Settings, findings: Findings, steps: Floats) -> Solutions:
     ledger = findings.ledger
-    result = blank(layout, ledger.job.wanted.n_best)
+    result = blank(layout, ledger.ranking.n_best)
     for k, group in enumerate(findings.groups):
         row, detail = ledger.rows[group.index], ledger.details.get(group.index)
         status = STATUSES[row["status"]]

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from polystart.minima.ledger import Findings
+from polystart.minima.ranking import RankingRules
 from polystart.nag import _arguments, _comm, _keywords, _settings, _solutions
 from polystart.nag._callbacks import Callbacks
 from polystart.nag._comm import MULTISTART, Comm
@@ -18,17 +20,17 @@ from polystart.nag._errors import (
     UserCallbackTerminate,
 )
 from polystart.nag._files import FileObjManager, Output
-from polystart.nag._follower import Follower
-from polystart.nag._job import JobWithData, Notary
+from polystart.nag._monitor import Monitor
 from polystart.nag._printing import Printer
+from polystart.nag._tasks import NoteWriter, SolverWithData
+from polystart.problem.arguments import as_directory, as_seconds
 from polystart.problem.arrays import Floats
-from polystart.problem.build import Setup
-from polystart.search.arguments import as_directory, as_seconds, choose_seed
-from polystart.search.coordinator import Findings, Plan, search
-from polystart.search.ranking import Wanted
-from polystart.search.sobol import MAX_POINTS
-from polystart.search.starts import SobolStarts
-from polystart.search.work import Job
+from polystart.problem.setup import Setup
+from polystart.search.batch_solver import BatchSolver
+from polystart.search.coordinator import Plan, search
+from polystart.starts.sobol import MAX_POINTS
+from polystart.starts.uniform import SobolStarts
+from polystart.store.seed import choose_seed
 
 __all__ = ["nlp_multistart_sqp_lsq", "optget", "optset"]
 
@@ -114,21 +116,21 @@ def nlp_multistart_sqp_lsq(  # noqa: PLR0917 - NAG's signature
         callbacks = Callbacks(layout, objfun, confun, settings["Derivative Level"], _BAD_INPUT)
         callbacks.pass_data(data)
         printer = Printer(layout, settings, output.advisory)
-        job = Job(
+        solver = BatchSolver(
             callbacks.problem(),
             _settings.solver_options(settings),
-            Wanted(int(nb), all_stalled=True, most_feasible=True),
+            RankingRules(int(nb), all_stalled=True, most_feasible=True),
             controls=_settings.solver_controls(settings),
-            note=Notary(printer),
+            note=NoteWriter(printer),
             raise_errors=True,
         )
         # A timeout, too, runs the callbacks in another process.
         on_cluster = _asks_for_cluster(client, workers) or timeout is not None
         if data is not None and on_cluster:
-            job = JobWithData(**vars(job), callbacks=callbacks)
+            solver = SolverWithData(**vars(solver), callbacks=callbacks)
         elif data is not None:
             workers = 0
-        follower = Follower(output, settings, npts)
+        monitor = Monitor(output, settings, npts)
         printer.begin(output, _BAD_INPUT)
         try:
             sides = bl[:n], _arguments.array(bu, "bu", None)[:n]
@@ -138,18 +140,20 @@ def nlp_multistart_sqp_lsq(  # noqa: PLR0917 - NAG's signature
             output.warn(NagCallbackTerminateWarning("start ended the call", _STOPPED, result))
             return result
         seed = choose_seed(0 if repeat1 else None, directory)
-        setup = Setup(job.problem, given, layout.lower[:n], layout.upper[:n])
+        setup = Setup(solver.problem, given, layout.lower[:n], layout.upper[:n])
         starts = SobolStarts(given, setup.start_lower, setup.start_upper, seed)
-        plan = Plan(job, starts, int(npts), timeout=timeout)
-        keeping = None
+        plan = Plan(solver, starts, int(npts), timeout=timeout)
+        journal_spec = None
         if directory is not None:
-            from polystart.nag._keeping import keep
+            from polystart.nag._run_directory import journal_spec_for
 
-            keeping = keep(directory, setup, job, settings, seed, y=layout.y)
-        findings = search(plan, client=client, workers=workers, watch=follower, keeping=keeping)
-        for caution in _cautions(findings, follower):
+            journal_spec = journal_spec_for(directory, setup, solver, settings, seed, y=layout.y)
+        findings = search(
+            plan, client=client, workers=workers, watch=monitor, journal_spec=journal_spec
+        )
+        for caution in _cautions(findings, monitor):
             warnings.warn(caution, RuntimeWarning, stacklevel=2)
-        result = _solutions.gather(layout, settings, findings, follower.steps)
+        result = _solutions.gather(layout, settings, findings, monitor.steps)
         if (warning := _solutions.shortfall(findings, result)) is not None:
             output.warn(warning)
         return result
@@ -176,7 +180,7 @@ def _long_run_arguments(run_dir: Any, timeout: Any) -> tuple[Path | None, float 
 
 
 def _asks_for_cluster(client: Any, workers: Any) -> bool:
-    from polystart.cluster import connect, placement
+    from polystart.cluster import clients, placement
 
     try:
         if placement.wants_cluster(client, workers):
@@ -185,7 +189,7 @@ def _asks_for_cluster(client: Any, workers: Any) -> bool:
         raise NagTypeError(str(error)) from None
     except ValueError as error:
         raise NagValueError(str(error), _BAD_INPUT) from None
-    return workers is None and not connect.inside_worker() and connect.current_client() is not None
+    return workers is None and not clients.inside_worker() and clients.current_client() is not None
 
 
 def _given_starts(
@@ -202,9 +206,9 @@ def _given_starts(
     return quas.T
 
 
-def _cautions(findings: Findings, follower: Follower) -> list[str]:
+def _cautions(findings: Findings, monitor: Monitor) -> list[str]:
     cautions = []
-    if follower.data_changed:
+    if monitor.data_changed:
         cautions.append(
             "A callback changed data, but on a cluster each task has its own copy, so the changes "
             "are lost. Pass workers=0 to keep them."

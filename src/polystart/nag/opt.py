@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from polystart.local.controls import WarmStart
-from polystart.local.end import AT_LOWER, AT_UPPER, EQUALITY, INACTIVE, End
-from polystart.local.status import Status
+from polystart.local.end import End
 from polystart.nag import _arguments, _codes, _comm, _settings
 from polystart.nag._arguments import Layout, array
 from polystart.nag._callbacks import Callbacks
@@ -25,6 +24,8 @@ from polystart.nag._files import FileObjManager, Output
 from polystart.nag._keywords import BAD_VALUE, squeezed
 from polystart.nag._printing import Printer
 from polystart.problem.arrays import Floats, Ints
+from polystart.problem.outcomes import AT_LOWER, AT_UPPER, EQUALITY, INACTIVE
+from polystart.problem.status import Status
 
 __all__ = [
     "lsq_gencon_deriv",
@@ -114,7 +115,7 @@ def lsq_gencon_deriv(  # noqa: PLR0917 - NAG's signature
     Returns:
         The named tuple (itera, istate, c, cjac, f, fjac, clamda, objf, r, x).
     """
-    from polystart.local.build import warn_if_interpreted
+    from polystart.local.kernels import warn_if_interpreted
     from polystart.local.solver import LocalSolver
 
     output = Output(io_manager, LOCAL)

@@ -1,1 +1,1 @@
-"""What is to be solved: callbacks, bounds, constraints and their validation."""
+"""What is to be solved, its validation, and the plain records that all packages share."""

@@ -7,3 +7,6 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.intp]
+
+
+Mask: TypeAlias = NDArray[np.bool_]

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from polystart.problem.arguments import as_finite, require_callable
 from polystart.problem.arrays import Floats
-from polystart.problem.build import as_jacobian
-from polystart.problem.checks import as_finite, require_callable
 from polystart.problem.problem import Function, ModelShapeError
+from polystart.problem.setup import as_jacobian
 
 
 class Observations(NamedTuple):

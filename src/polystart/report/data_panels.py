@@ -5,25 +5,25 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from polystart.minima.summary import SearchSummary
 from polystart.problem.arrays import Floats
+from polystart.problem.series import Series
 from polystart.report import drawing
 from polystart.report.drawing import BLUE, GREY, MUTED, ORANGE, Panel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from polystart.search.result import Result
-    from polystart.search.series import Series
 
 _CURVE_POINTS = 600
 _MOST_ERROR_BARS = 200
 
 
-def has_residuals(result: "Result") -> bool:
+def has_residuals(result: SearchSummary) -> bool:
     return bool(result.minima) and len(result.fun) > 0
 
 
-def fit_panels(result: "Result") -> list[Panel]:
+def fit_panels(result: SearchSummary) -> list[Panel]:
     if not has_residuals(result):
         return []
     return [
@@ -32,7 +32,7 @@ def fit_panels(result: "Result") -> list[Panel]:
     ]
 
 
-def residual_panels(result: "Result") -> list[Panel]:
+def residual_panels(result: SearchSummary) -> list[Panel]:
     if not has_residuals(result):
         return []
     return [
@@ -41,24 +41,24 @@ def residual_panels(result: "Result") -> list[Panel]:
     ] or [Panel("Residuals in the order returned", partial(_bare_residuals, result.fun))]
 
 
-def _fitted(result: "Result", series: "Series") -> Floats:
+def _fitted(result: SearchSummary, series: Series) -> Floats:
     """NaN where a weight of zero hides the model's value."""
     with np.errstate(all="ignore"):
         return np.asarray(series.y + result.fun[series.rows] / series.weight)
 
 
-def _predictor(series: "Series", fitted: Floats) -> Floats | None:
+def _predictor(series: Series, fitted: Floats) -> Floats | None:
     """None if x only counts the observations of a model that has several predictors."""
     x = np.asarray(series.x, float)
     is_a_count = series.curve is None and np.array_equal(x, np.arange(len(x)) + 1)
     return None if is_a_count and not _is_a_curve(x, fitted) else x
 
 
-def _is_weighted(series: "Series") -> bool:
+def _is_weighted(series: Series) -> bool:
     return bool(np.any(series.weight != 1))
 
 
-def _title(result: "Result", series: "Series") -> str:
+def _title(result: SearchSummary, series: Series) -> str:
     if len(result._series) == 1:
         return ""
     # A name is "data set: quantity", and a data set that all share tells nothing.
@@ -67,7 +67,7 @@ def _title(result: "Result", series: "Series") -> str:
     return quantity if is_shared else series.name
 
 
-def _fit(result: "Result", series: "Series", axes: "Axes") -> None:
+def _fit(result: SearchSummary, series: Series, axes: "Axes") -> None:
     fitted, title = _fitted(result, series), _title(result, series)
     if (x := _predictor(series, fitted)) is None:
         drawing.scatter(axes, fitted, series.y, BLUE, label="data")
@@ -85,7 +85,7 @@ def _fit(result: "Result", series: "Series", axes: "Axes") -> None:
     drawing.legend(axes)
 
 
-def _model(axes: "Axes", result: "Result", series: "Series", x: Floats, fitted: Floats) -> None:
+def _model(axes: "Axes", result: SearchSummary, series: Series, x: Floats, fitted: Floats) -> None:
     shown = drawing.visible(axes, x, fitted)
     shown = shown[np.argsort(x[shown], kind="stable")]
     x, fitted = x[shown], fitted[shown]
@@ -107,7 +107,7 @@ def _is_a_curve(x: Floats, fitted: Floats) -> bool:
 
 
 def _smooth(
-    result: "Result", series: "Series", x: Floats, logarithmic: bool
+    result: SearchSummary, series: Series, x: Floats, logarithmic: bool
 ) -> tuple[Floats, Floats] | None:
     if series.curve is None or not len(x) or x[0] == x[-1] or len(x) > _CURVE_POINTS:
         return None
@@ -124,7 +124,7 @@ def _smooth(
     return (grid, values) if (error <= 1e-3 * np.abs(fitted[known]).max()).all() else None
 
 
-def _residuals(result: "Result", series: "Series", axes: "Axes") -> None:
+def _residuals(result: SearchSummary, series: Series, axes: "Axes") -> None:
     fitted, x_label = _fitted(result, series), series.x_label
     if (x := _predictor(series, fitted)) is None:
         x, x_label = fitted, f"fitted {series.y_label}"

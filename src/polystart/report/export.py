@@ -6,12 +6,11 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import Any, TextIO
 
-from polystart.search.outcomes import STATUSES
-
-if TYPE_CHECKING:
-    from polystart.search.result import Minimum, Result
+from polystart.minima.minimum import Minimum
+from polystart.minima.summary import SearchSummary
+from polystart.problem.outcomes import STATUSES
 
 Destination = str | os.PathLike[str] | TextIO
 
@@ -21,7 +20,7 @@ _CELLS_PER_CHUNK = 100_000
 _FORMULA_START = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[=+\-@\uff1d\uff0b\uff0d\uff20])""")
 
 
-def as_json(result: "Result") -> dict[str, Any]:
+def as_json(result: SearchSummary) -> dict[str, Any]:
     """Plain data that is strict JSON: a number that is not finite becomes None."""
     names = list(result.names)
     return {
@@ -40,7 +39,7 @@ def as_json(result: "Result") -> dict[str, Any]:
     }
 
 
-def write_minima(result: "Result", file: Destination) -> None:
+def write_minima(result: SearchSummary, file: Destination) -> None:
     """One row for each minimum, best first."""
     fixed = ["rank", "cost", "hits", "status", "identifiable"]
     header = [*fixed, *result.names, *(f"stderr({name})" for name in result.names)]
@@ -51,14 +50,14 @@ def write_minima(result: "Result", file: Destination) -> None:
     _write(file, header, rows)
 
 
-def write_starts(result: "Result", file: Destination) -> None:
+def write_starts(result: SearchSummary, file: Destination) -> None:
     """One row for each start, in start order: how it ended, where, and where it began."""
     measures = ["cost", "violation", "nit", "nfev", "seconds"]
     began = [f"start({name})" for name in result.names]
     _write(file, ["start", "status", *measures, *result.names, *began], _starts(result, measures))
 
 
-def _starts(result: "Result", measures: Sequence[str]) -> Iterator[Sequence[object]]:
+def _starts(result: SearchSummary, measures: Sequence[str]) -> Iterator[Sequence[object]]:
     step = max(1, _CELLS_PER_CHUNK // (2 * len(result.x) + len(measures)))
     for first in range(0, len(result._rows), step):
         chunk = result._rows[first : first + step]
@@ -95,7 +94,7 @@ def _distinct(names: Iterable[str]) -> list[str]:
     return list(seen)
 
 
-def _minimum(found: "Minimum", names: Sequence[str]) -> dict[str, Any]:
+def _minimum(found: Minimum, names: Sequence[str]) -> dict[str, Any]:
     return {
         "params": _by_name(names, found.x),
         "stderr": _by_name(names, found.stderr),
@@ -106,11 +105,11 @@ def _minimum(found: "Minimum", names: Sequence[str]) -> dict[str, Any]:
     }
 
 
-def _correlation(best: "Minimum", names: Sequence[str]) -> dict[str, Any]:
+def _correlation(best: Minimum, names: Sequence[str]) -> dict[str, Any]:
     return {name: _by_name(names, row) for name, row in zip(names, best.correlation, strict=True)}
 
 
-def _intervals(result: "Result", names: Sequence[str]) -> dict[str, Any]:
+def _intervals(result: SearchSummary, names: Sequence[str]) -> dict[str, Any]:
     intervals: dict[str, Any] = {}
     if result.profiles:
         intervals["profile"] = {

@@ -10,14 +10,12 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.resources import files
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from polystart.report import data_panels, search_panels, tables
+from polystart.minima.summary import SearchSummary
+from polystart.report import data_panels, html_tables, search_panels
+from polystart.report.dependencies import require_plot_extra
 from polystart.report.drawing import MOST_PANELS, PANEL_WIDTH, Panel
-from polystart.report.extras import require_plot_extra
-
-if TYPE_CHECKING:
-    from polystart.search.result import Result
 
 _MOST_PARAMETERS = 500
 _LARGEST_MATRIX = 10
@@ -36,7 +34,9 @@ class _Image:
     height: int
 
 
-def render_report(result: "Result", *, title: str | None = None, notes: Sequence[str] = ()) -> str:
+def render_report(
+    result: SearchSummary, *, title: str | None = None, notes: Sequence[str] = ()
+) -> str:
     """The page. `title` and `notes` are plain text."""
     require_plot_extra("matplotlib", "jinja2")
     from jinja2 import Environment, FunctionLoader, StrictUndefined
@@ -55,7 +55,7 @@ def render_report(result: "Result", *, title: str | None = None, notes: Sequence
         verdict=_verdict(result),
         cautions=_cautions(result),
         figures=_figures(result),
-        statuses=tables.status_table(result),
+        statuses=html_tables.status_table(result),
         most_panels=MOST_PANELS,
         **_minima(result),
         **_pictures(result),
@@ -66,7 +66,7 @@ def _template(name: str) -> str:
     return (files("polystart.report") / "templates" / name).read_text(encoding="utf-8")
 
 
-def _verdict(result: "Result") -> tuple[str, str]:
+def _verdict(result: SearchSummary) -> tuple[str, str]:
     """A style and a headline."""
     unfinished = result.counts["not_run"] > 0
     if not result.minima:
@@ -82,7 +82,7 @@ def _verdict(result: "Result") -> tuple[str, str]:
     return "good", "Converged"
 
 
-def _cautions(result: "Result") -> list[str]:
+def _cautions(result: SearchSummary) -> list[str]:
     cautions = []
     if names := result.unidentifiable:
         more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
@@ -92,22 +92,22 @@ def _cautions(result: "Result") -> list[str]:
     return cautions
 
 
-def _figures(result: "Result") -> dict[str, str]:
+def _figures(result: SearchSummary) -> dict[str, str]:
     n_run = result.counts.total() - result.counts["not_run"]
     if not result.minima:
         return {"Starts run": f"{n_run:,}", "Parameters": f"{len(result.x):,}"}
     return {
-        "Best cost, ½‖r‖²": tables.number(result.cost),
+        "Best cost, ½‖r‖²": html_tables.number(result.cost),
         "Starts that reached it": f"{result.minima[0].hits:,} of {n_run:,}",
         "Parameters": f"{len(result.x):,}",
         "Residuals": f"{len(result.fun):,}" if len(result.fun) else "–",
     }
 
 
-def _minima(result: "Result") -> dict[str, Any]:
+def _minima(result: SearchSummary) -> dict[str, Any]:
     if not result.minima:
         return {}
-    pairs = tables.strongest_correlations(result)
+    pairs = html_tables.strongest_correlations(result)
     matrix = None
     if len(result.x) <= _LARGEST_MATRIX:
         matrix = [
@@ -115,14 +115,14 @@ def _minima(result: "Result") -> dict[str, Any]:
             for row in result.minima[0].correlation.tolist()
         ]
     return {
-        "minima": tables.minima_table(result),
-        "parameters": tables.parameter_table(result, _MOST_PARAMETERS),
+        "minima": html_tables.minima_table(result),
+        "parameters": html_tables.parameter_table(result, _MOST_PARAMETERS),
         "pairs": pairs,
         "matrix": matrix,
     }
 
 
-def _pictures(result: "Result") -> dict[str, Any]:
+def _pictures(result: SearchSummary) -> dict[str, Any]:
     fits, residuals = data_panels.fit_panels(result), data_panels.residual_panels(result)
     side_by_side = [panel for pair in zip(fits, residuals, strict=False) for panel in pair]
     search = search_panels.waterfall_panels(result)

@@ -2,18 +2,15 @@
 
 from collections.abc import Sequence
 from html import escape
-from typing import TYPE_CHECKING
 
-from polystart.report.tables import Table, minima_table, parameter_table
-from polystart.search.table import format_counts
-
-if TYPE_CHECKING:
-    from polystart.search.result import Result
+from polystart.minima.summary import SearchSummary
+from polystart.problem.wording import format_counts
+from polystart.report.html_tables import TextTable, minima_table, parameter_table
 
 _MOST_PARAMETERS = 40
 
 
-def result_html(result: "Result") -> str:
+def result_html(result: SearchSummary) -> str:
     parts = [f"<p><strong>{escape(result.message)}</strong></p>"]
     if result.minima:
         parts += [_table(minima_table(result)), _table(parameter_table(result, _MOST_PARAMETERS))]
@@ -22,7 +19,7 @@ def result_html(result: "Result") -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def _table(table: Table) -> str:
+def _table(table: TextTable) -> str:
     head = _row("th", table.header, table.words)
     body = "".join(_row("td", row, table.words) for row in table.rows)
     footnote = f"<p><small>{escape(table.footnote)}</small></p>" if table.footnote else ""

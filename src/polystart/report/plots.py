@@ -5,52 +5,52 @@ import threading
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from polystart.minima.summary import SearchSummary
 from polystart.report import data_panels, search_panels
+from polystart.report.dependencies import require_plot_extra
 from polystart.report.drawing import MOST_PANELS, MUTED, PANEL_WIDTH, Panel
-from polystart.report.extras import require_plot_extra
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from polystart.search.result import Result
 
 _NO_MINIMUM = "No minimum was found."
 _MOST_COLUMNS = 3
 
 
-def plot_fit(result: "Result") -> "Figure":
+def plot_fit(result: SearchSummary) -> "Figure":
     """The data and the best fit, one panel for each series."""
     no_data = "This result has residuals but no data; see plot_residuals()."
     reason = no_data if data_panels.has_residuals(result) else _why_no_residuals(result)
     return _figure(data_panels.fit_panels(result), reason)
 
 
-def plot_residuals(result: "Result") -> "Figure":
+def plot_residuals(result: SearchSummary) -> "Figure":
     """The residuals of the best fit."""
     return _figure(data_panels.residual_panels(result), _why_no_residuals(result))
 
 
-def plot_waterfall(result: "Result") -> "Figure":
+def plot_waterfall(result: SearchSummary) -> "Figure":
     """The final costs of the starts, sorted: each flat step is a minimum."""
     return _figure(search_panels.waterfall_panels(result), "No start ended with a cost to compare.")
 
 
-def plot_parameters(result: "Result") -> "Figure":
+def plot_parameters(result: SearchSummary) -> "Figure":
     """How the parameters differ between the best minima."""
     return _figure(search_panels.parameter_panels(result), _NO_MINIMUM)
 
 
-def plot_profiles(result: "Result") -> "Figure":
+def plot_profiles(result: SearchSummary) -> "Figure":
     """The profiles that `Result.profile` has computed."""
     return _figure(search_panels.profile_panels(result), "No profiles yet; call profile() first.")
 
 
-def plot_statuses(result: "Result") -> "Figure":
+def plot_statuses(result: SearchSummary) -> "Figure":
     """How many starts ended in each way."""
     return _figure(search_panels.status_panels(result), "No start was run.")
 
 
-def _why_no_residuals(result: "Result") -> str:
+def _why_no_residuals(result: SearchSummary) -> str:
     return "The residuals of this minimum were not kept." if result.minima else _NO_MINIMUM
 
 

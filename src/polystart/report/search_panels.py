@@ -5,17 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from polystart.local.status import Status
-from polystart.problem.arrays import Floats
+from polystart.minima.summary import SearchSummary
+from polystart.problem.arrays import Floats, Mask
+from polystart.problem.outcomes import CODES
+from polystart.problem.status import Status
 from polystart.report import drawing
 from polystart.report.drawing import BLUE, GREY, INK, LITERAL, MUTED, ORANGE, Panel
-from polystart.search.outcomes import CODES
-from polystart.search.ranking import Mask
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from polystart.search.result import Result
 
 _COMPARABLE = (
     Status.CONVERGED,
@@ -32,7 +31,7 @@ _WIDE_RANGE = 20
 _HIGHEST_COST = 1e200
 
 
-def waterfall_panels(result: "Result") -> list[Panel]:
+def waterfall_panels(result: SearchSummary) -> list[Panel]:
     costs, codes = result._rows["cost"], result._rows["status"]
     kept = np.isfinite(costs) & np.isin(codes, [CODES[status] for status in _COMPARABLE])
     if not kept.any():
@@ -81,14 +80,14 @@ def _scale_costs(axes: "Axes", ascending: Floats) -> None:
         axes.set_ylim(-0.4 * 10.0**bottom, high * 10 ** (0.3 + (top - bottom) / 20))
 
 
-def parameter_panels(result: "Result") -> list[Panel]:
+def parameter_panels(result: SearchSummary) -> list[Panel]:
     if not result.minima:
         return []
     height = max(drawing.PANEL_HEIGHT, 1.0 + 0.21 * min(len(result.x), _MOST_PARAMETERS))
     return [Panel("Each parameter at each minimum", partial(_parameters, result), height)]
 
 
-def _parameters(result: "Result", axes: "Axes") -> None:
+def _parameters(result: SearchSummary, axes: "Axes") -> None:
     minima = result.minima[: len(_RANK_COLOURS)]
     points = np.array([found.x for found in minima])
     low, span, size = points.min(axis=0), np.ptp(points, axis=0), np.abs(points).max(axis=0)
@@ -130,13 +129,13 @@ def _range(low: float, high: float) -> str:
     return f"{low:.4g}"
 
 
-def profile_panels(result: "Result") -> list[Panel]:
+def profile_panels(result: SearchSummary) -> list[Panel]:
     return [
         Panel(f"Profile of {name}", partial(_profile, result, name)) for name in result.profiles
     ]
 
 
-def _profile(result: "Result", name: str, axes: "Axes") -> None:
+def _profile(result: SearchSummary, name: str, axes: "Axes") -> None:
     profile, best = result.profiles[name], result.x[result.names.index(name)]
     costs = np.where(np.isfinite(profile.costs), profile.costs, np.nan)
     axes.locator_params(axis="x", nbins=5)
@@ -156,12 +155,12 @@ def _profile(result: "Result", name: str, axes: "Axes") -> None:
     drawing.legend(axes)
 
 
-def status_panels(result: "Result") -> list[Panel]:
+def status_panels(result: SearchSummary) -> list[Panel]:
     height = 1.0 + 0.35 * len(result.counts)
     return [Panel("How the starts ended", partial(_statuses, result), height)]
 
 
-def _statuses(result: "Result", axes: "Axes") -> None:
+def _statuses(result: SearchSummary, axes: "Axes") -> None:
     names, counts = zip(*result.counts.most_common(), strict=True)
     colours = [_STATUS_COLOURS.get(name, ORANGE) for name in names]
     bars = axes.barh(names, counts, height=0.6, color=colours)

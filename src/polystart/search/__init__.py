@@ -1,1 +1,1 @@
-"""Starts, the coordinator loop, distinct minima and the result."""
+"""The coordinator loop: batches of starts go out, outcomes come back, and rules stop it."""

@@ -10,18 +10,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from polystart.search.backlog import Backlog
-from polystart.search.ledger import Ledger
-from polystart.search.outcomes import Batch, Outcomes
-from polystart.search.pace import Pace
-from polystart.search.ranking import Group, rank
-from polystart.search.starts import Starts
-from polystart.search.stopping import Rules, Stopper
-from polystart.search.work import Job
+from polystart.minima.ledger import Findings, Ledger
+from polystart.minima.ranking import Group, rank
+from polystart.problem.outcomes import Batch, Outcomes
+from polystart.search.batch_solver import BatchSolver
+from polystart.search.batching import Backlog, Pace
+from polystart.search.stopping import Stopper, StoppingRules
+from polystart.starts.source import Starts
 
 if TYPE_CHECKING:
     from polystart.search.dispatch import Dispatcher
-    from polystart.search.journal import Journal, Keeping
+    from polystart.store.journal import Journal, JournalSpec
 
 _POLL_SECONDS = 0.25
 
@@ -33,24 +32,12 @@ Watcher = Callable[[Ledger, list[Outcomes]], None]
 class Plan:
     """A search, apart from where it runs."""
 
-    job: Job
+    solver: BatchSolver
     starts: Starts
     n_starts: int
     batch_size: int | None = None
     timeout: float | None = None
-    rules: Rules = field(default_factory=Rules)
-
-
-@dataclass(frozen=True)
-class Findings:
-    """A search that has ended, for a front to present in its own terms."""
-
-    ledger: Ledger
-    groups: list[Group]
-    """Best first. The ledger has the detail of each, unless it is listed in `unrepeatable`."""
-    unrepeatable: list[int]
-    """Starts whose detail was needed, but which ended elsewhere when solved again."""
-    stop_reason: str | None = None
+    rules: StoppingRules = field(default_factory=StoppingRules)
 
 
 def search(
@@ -59,30 +46,34 @@ def search(
     client: Any = None,
     workers: int | None = None,
     watch: Watcher | None = None,
-    keeping: "Keeping | None" = None,
+    journal_spec: "JournalSpec | None" = None,
 ) -> Findings:
     """Solve the starts of the plan and rank the ends. A failed start is a record, not an error."""
-    from polystart.local.build import warn_if_interpreted
+    from polystart.local.kernels import warn_if_interpreted
     from polystart.search.dispatch import open_dispatcher
 
     began = monotonic()
     warn_if_interpreted()
     n_tasks = math.ceil(plan.n_starts / (plan.batch_size or 1))
-    job, journal, hint = plan.job, None, "With run_dir=, such a search can be resumed."
+    solver, journal, hint = plan.solver, None, "With run_dir=, such a search can be resumed."
     with ExitStack() as stack:
-        if keeping is not None:
+        if journal_spec is not None:
             from polystart.cluster.placement import wants_cluster
-            from polystart.search.journal import Journal
+            from polystart.search.batch_solver import ProbingSolver
             from polystart.search.signals import unwinding_on_signals
-            from polystart.search.witness import ProbingJob
+            from polystart.store.journal import Journal
 
             wants_cluster(client, workers)
-            hint = f"The finished starts are in {keeping.directory}; repeat the call to resume."
+            hint = (
+                f"The finished starts are in {journal_spec.directory}; repeat the call to resume."
+            )
             stack.enter_context(unwinding_on_signals(hint))
-            journal = stack.enter_context(closing(Journal(keeping, job)))
-            job = ProbingJob.around(job)
+            journal = stack.enter_context(
+                closing(Journal(journal_spec, solver.problem, solver.options))
+            )
+            solver = ProbingSolver.around(solver)
         dispatcher = open_dispatcher(
-            job, client=client, workers=workers, n_tasks=n_tasks, timeout=plan.timeout
+            solver, client=client, workers=workers, n_tasks=n_tasks, timeout=plan.timeout
         )
         stack.callback(dispatcher.close)
         if journal is not None:
@@ -112,7 +103,8 @@ class Coordinator:
         self._dispatcher = dispatcher
         self._watch = watch
         self._journal = journal
-        self._ledger = Ledger(plan.job, plan.n_starts)
+        solver = plan.solver
+        self._ledger = Ledger(solver.problem, solver.ranking, solver.feasibility_tol, plan.n_starts)
         self._stopper = Stopper(plan.rules, self._ledger, began or monotonic())
         self._pace = Pace(plan.batch_size, may_stop=plan.rules.depend_on_outcomes)
 
@@ -130,7 +122,7 @@ class Coordinator:
             self._enter(arrived)
             stopper.check(has_news=bool(arrived))
         ledger.close(stopper.prefix)
-        groups = rank(ledger.rows, self._plan.job.wanted)
+        groups = rank(ledger.rows, ledger.ranking)
         reason = stopper.reason if ledger.n_left else None
         findings = Findings(ledger, groups, self._restore_details(groups), reason)
         if journal is not None:
@@ -139,10 +131,10 @@ class Coordinator:
 
     def _model_is_verified(self, journal: "Journal") -> bool:
         """Raises if it is another model; False if cancelled before that was known."""
-        questions = journal.witnesses.questions()
+        questions = journal.fingerprint.questions()
         batches = [Batch(np.array([i]), one.arrays["x"][None]) for i, one in questions.items()]
         for index, answer in self._ask(batches):
-            if objection := journal.witnesses.objection(questions.pop(index), answer):
+            if objection := journal.fingerprint.objection(questions.pop(index), answer):
                 raise journal.refusal(f"the model or its data ({objection})")
         return not questions
 
@@ -155,7 +147,7 @@ class Coordinator:
     def _submit(self, backlog: Backlog) -> bool:
         """Fill the dispatcher. Tell whether anything is in flight."""
         dispatcher, journal = self._dispatcher, self._journal
-        if journal is not None and dispatcher.room and (probe := journal.witnesses.start_probe()):
+        if journal is not None and dispatcher.room and (probe := journal.fingerprint.start_probe()):
             dispatcher.submit(probe)
         while backlog.size and dispatcher.room:
             is_fed = dispatcher.in_flight > 2 * dispatcher.slots

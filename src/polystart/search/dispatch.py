@@ -6,21 +6,21 @@ from types import FunctionType
 from typing import Any
 
 from polystart.cluster.executor import Done, Executor, Fault
-from polystart.cluster.guard import Guard
-from polystart.local.status import Status
-from polystart.search.outcomes import Batch, Outcomes
-from polystart.search.sharing import shared
-from polystart.search.work import Job
+from polystart.cluster.retrying import RetryingExecutor
+from polystart.cluster.sharing import shared
+from polystart.problem.outcomes import Batch, Outcomes
+from polystart.problem.status import Status
+from polystart.search.batch_solver import BatchSolver
 
 
 def open_dispatcher(
-    job: Job, *, client: Any, workers: int | None, n_tasks: int, timeout: float | None
+    solver: BatchSolver, *, client: Any, workers: int | None, n_tasks: int, timeout: float | None
 ) -> "Dispatcher":
     """Return a dispatcher that allows each start `timeout` seconds. The caller must close it."""
     from polystart.cluster.placement import open_executor
 
-    key = (_code_of(job.problem.residuals.values), job.problem.n)
-    executor = open_executor(job, client=client, workers=workers, n_tasks=n_tasks, model_key=key)
+    key = (_code_of(solver.problem.residuals.values), solver.problem.n)
+    executor = open_executor(solver, client=client, workers=workers, n_tasks=n_tasks, model_key=key)
     return Dispatcher(shared(executor), timeout)
 
 
@@ -40,41 +40,41 @@ class Dispatcher:
     """Turns the fault of a batch into the record of one start, and solves the others again."""
 
     def __init__(self, executor: Executor[Batch, Outcomes], timeout: float | None = None) -> None:
-        self._guard = Guard(executor, timeout)
+        self._executor = RetryingExecutor(executor, timeout)
 
     @property
     def slots(self) -> int:
-        return self._guard.slots
+        return self._executor.slots
 
     @property
     def room(self) -> int:
-        return self._guard.room
+        return self._executor.room
 
     @property
     def in_flight(self) -> int:
-        return self._guard.in_flight
+        return self._executor.in_flight
 
     def expect(self, seconds: float) -> None:
-        self._guard.expect(seconds)
+        self._executor.expect(seconds)
 
     def submit(self, batch: Batch) -> None:
-        self._guard.submit(batch)
+        self._executor.submit(batch)
 
     def take(self, seconds: float) -> list[Outcomes]:
         """Return what has ended. Raise `ConnectionError` if the cluster is lost for good."""
         return [
             self._send_the_rest(ended) if isinstance(ended, Done) else self._single_out(ended)
-            for ended in self._guard.take(seconds)
+            for ended in self._executor.take(seconds)
         ]
 
     def close(self) -> None:
-        self._guard.close()
+        self._executor.close()
 
     def _send_the_rest(self, done: Done[Batch, Outcomes]) -> Outcomes:
         """A batch that ran out of time is cut into pieces of the size it managed."""
         size = len(done.value.indices)
         for first in range(size, len(done.task.indices), size):
-            self._guard.submit(done.task[first : first + size])
+            self._executor.submit(done.task[first : first + size])
         return done.value
 
     def _single_out(self, fault: Fault[Batch]) -> Outcomes:
@@ -82,6 +82,6 @@ class Dispatcher:
         # Kept apart, the starts before the culprit are not repeated for a second one after it.
         for mates in (batch[:row], batch[row + 1 :]):
             if len(mates.indices):
-                self._guard.submit(mates)
+                self._executor.submit(mates)
         status = Status.TIMED_OUT if fault.timed_out else Status.CRASHED
         return Outcomes.cut_short(batch[row : row + 1], status, fault.reason, fault.seconds)

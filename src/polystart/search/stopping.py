@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from polystart.minima.ledger import Ledger
+from polystart.minima.ranking import is_candidate, rank
 from polystart.problem.arrays import Floats
-from polystart.search.ledger import Ledger
-from polystart.search.outcomes import Outcomes
-from polystart.search.ranking import is_candidate, rank
+from polystart.problem.outcomes import Outcomes
 from polystart.search.targets import CostTarget, HitsTarget
 
 REASONS = {
@@ -49,7 +49,7 @@ class Progress:
 
 
 @dataclass(frozen=True)
-class Rules:
+class StoppingRules:
     """The defaults never stop a search."""
 
     max_time: float | None = None
@@ -67,7 +67,7 @@ class Rules:
 class Stopper:
     """Applies the rules to one search."""
 
-    def __init__(self, rules: Rules, ledger: Ledger, began: float) -> None:
+    def __init__(self, rules: StoppingRules, ledger: Ledger, began: float) -> None:
         self.reason: str | None = None
         self.prefix: int | None = None
         """Where a target was met: only the starts below it count."""
@@ -77,7 +77,7 @@ class Stopper:
         if rules.target_cost is not None:
             self._targets.append(CostTarget(rules.target_cost))
         if rules.target_hits is not None:
-            self._targets.append(HitsTarget(rules.target_hits, ledger.job.wanted))
+            self._targets.append(HitsTarget(rules.target_hits, ledger.ranking))
 
     @property
     def is_cancelled(self) -> bool:
@@ -121,5 +121,5 @@ class Stopper:
         return isinstance(answer, bool | np.bool_) and bool(answer)
 
     def _count_hits(self) -> int:
-        groups = rank(self._ledger.rows, replace(self._ledger.job.wanted, n_best=1))
+        groups = rank(self._ledger.rows, replace(self._ledger.ranking, n_best=1))
         return groups[0].hits if groups else 0

@@ -1,12 +1,13 @@
-"""Rules that stop a search at the shortest prefix of starts that meets them."""
+"""StoppingRules that stop a search at the shortest prefix of starts that meets them."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from polystart.local.status import Status
-from polystart.search.outcomes import CODES, Rows
-from polystart.search.ranking import Group, Mask, Wanted, is_candidate, rank
+from polystart.minima.ranking import Group, RankingRules, is_candidate, rank
+from polystart.problem.arrays import Mask
+from polystart.problem.outcomes import CODES, Rows
+from polystart.problem.status import Status
 
 _WINDOW = 4096
 
@@ -38,9 +39,9 @@ class HitsTarget:
 
     reason = "target_hits"
 
-    def __init__(self, hits: int, wanted: Wanted) -> None:
+    def __init__(self, hits: int, ranking: RankingRules) -> None:
         self._target = hits
-        self._wanted = replace(wanted, n_best=1)
+        self._ranking = replace(ranking, n_best=1)
         self._seen = 0
         self._best: Group | None = None
         self._most_hits = 0
@@ -78,7 +79,7 @@ class HitsTarget:
         return agrees, upsets | (agrees & converged & (widens | settles))
 
     def _rank(self, rows: Rows) -> None:
-        (self._best,) = rank(rows, self._wanted)
+        (self._best,) = rank(rows, self._ranking)
         self._most_hits = self._best.hits
         candidate, converged = is_candidate(rows), rows["status"] == CODES[Status.CONVERGED]
         self._lowest = rows["cost"].min(where=candidate, initial=np.inf)

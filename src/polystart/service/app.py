@@ -14,13 +14,13 @@ from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.requests import ClientDisconnect
 
-from polystart import __version__
 from polystart.service import metrics, routes
+from polystart.service.access import AccessControl, Keys, sign_in_page
 from polystart.service.errors import RefusedError
-from polystart.service.gate import Gate, Keys, sign_in_page
 from polystart.service.jobs import Jobs
 from polystart.service.schemas import Info
 from polystart.service.state import log
+from polystart.version import __version__
 
 _STATIC = Path(__file__).with_name("static")
 
@@ -35,7 +35,7 @@ def make_app(jobs: Jobs, token: str, dashboard: Callable[[], str | None]) -> Fas
         title="polystart", version=__version__, docs_url=None, redoc_url=None, lifespan=lifespan
     )
     app.state.jobs, keys = jobs, Keys(token)
-    app.add_middleware(Gate, keys=keys, upload_bytes=jobs.policy.limits.upload_bytes)
+    app.add_middleware(AccessControl, keys=keys, upload_bytes=jobs.policy.limits.upload_bytes)
     for kind in (RefusedError, RequestValidationError, OSError, ClientDisconnect):
         app.add_exception_handler(kind, _explain)
     declared = [Depends(HTTPBearer(auto_error=False))]  # For OpenAPI; the gate enforces it.

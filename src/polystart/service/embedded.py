@@ -12,7 +12,7 @@ from time import monotonic
 import psutil
 
 from polystart.cluster.connection import Connection
-from polystart.service.processes import Child
+from polystart.service.processes import ChildProcess
 from polystart.service.state import log, write
 
 _RESTART_SECONDS = 2.0
@@ -37,8 +37,8 @@ class EmbeddedCluster:
 
     def __init__(self, folder: Path, size: int) -> None:
         self._folder, self._file = folder, folder / "scheduler.json"
-        self._scheduler: Child | None = None
-        self._workers: list[Child] = []
+        self._scheduler: ChildProcess | None = None
+        self._workers: list[ChildProcess] = []
         self._size, self._due = size, 0.0
         self._has_dashboard = find_spec("bokeh") is not None
         self.dashboard: str | None = None
@@ -77,8 +77,8 @@ class EmbeddedCluster:
             self._workers.append(self._start("worker", contact["address"], *options))
         self._due = monotonic() + _RESTART_SECONDS
 
-    def _start(self, *arguments: str) -> Child:
-        return Child("embedded:run_dask", *arguments, *_LOOPBACK, *self._tls)
+    def _start(self, *arguments: str) -> ChildProcess:
+        return ChildProcess("embedded:run_dask", *arguments, *_LOOPBACK, *self._tls)
 
     def close(self) -> None:
         for child in filter(None, (*self._workers, self._scheduler)):

@@ -10,8 +10,8 @@ from typing import BinaryIO, NamedTuple
 from polystart.service.errors import RefusedError
 from polystart.service.jobs import Jobs
 from polystart.service.messages import Checked
-from polystart.service.processes import Child
-from polystart.service.state import JOB_FILE, Folder, Record, sync_tree
+from polystart.service.processes import ChildProcess
+from polystart.service.state import JOB_FILE, Folder, JobRecord, sync_tree
 
 _CHECK_SECONDS = 5.0
 _LONGEST_NAME = 200
@@ -25,7 +25,7 @@ class Upload(NamedTuple):
 
 def submit(
     jobs: Jobs, job: Upload, files: Sequence[Upload], key: str | None
-) -> tuple[Record, bool]:
+) -> tuple[JobRecord, bool]:
     """The job's record, and whether it is new. It is on disk by then."""
     draft = Folder(jobs.state.scratch())
     try:
@@ -35,7 +35,7 @@ def submit(
         jobs.require_room()
         checked = _check(jobs, draft)
         title = checked.title or PurePosixPath(job.name).name[:_LONGEST_NAME] or JOB_FILE
-        record = Record.new(title, checked.n_starts, datetime.now(UTC))
+        record = JobRecord.new(title, checked.n_starts, datetime.now(UTC))
         record.key, record.digest = key, digest
         sync_tree(draft.path)
         accepted = jobs.add(draft, record)
@@ -82,7 +82,7 @@ def _check(jobs: Jobs, draft: Folder) -> Checked:
     """A check that is slow or dies settles nothing; the coordinator makes the same one."""
     mailbox = jobs.state.scratch()
     try:
-        child = Child("reading:check", draft, jobs.policy, mailbox)
+        child = ChildProcess("job_loading:check", draft, jobs.policy, mailbox)
         child.wait(_CHECK_SECONDS)
         child.kill()
         checked = Checked.read(mailbox) or Checked()

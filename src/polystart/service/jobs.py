@@ -10,14 +10,14 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from polystart.cluster.connection import Connection
-from polystart.service import turns
+from polystart.service import scheduling
 from polystart.service.embedded import EmbeddedCluster
 from polystart.service.errors import RefusedError
 from polystart.service.messages import Policy, Pulse, Verdict
-from polystart.service.running import STOP_SECONDS, Turn
+from polystart.service.scheduling import Claim
 from polystart.service.schemas import ENDED, State
-from polystart.service.state import Folder, Record, StateDirectory, log
-from polystart.service.turns import Claim
+from polystart.service.state import Folder, JobRecord, StateDirectory, log
+from polystart.service.turn import STOP_SECONDS, Turn
 
 _TICK_SECONDS = 0.1
 _SAVE_SECONDS = 5.0
@@ -28,7 +28,7 @@ _MOST_CRASHES = 3
 class _Open:
     """A job that has not ended."""
 
-    record: Record
+    record: JobRecord
     claim: Claim
     turn: Turn | None = None
     crashes: int = 0
@@ -45,7 +45,7 @@ class Jobs:
         self.n_crashes = self.n_stops = 0
         self._embedded = cluster if isinstance(cluster, EmbeddedCluster) else None
         self._cluster = cluster.connection if isinstance(cluster, EmbeddedCluster) else cluster
-        self._records: dict[str, Record] = {}
+        self._records: dict[str, JobRecord] = {}
         self._open: dict[str, _Open] = {}
         self._lock, self._closing = threading.Lock(), threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
@@ -60,19 +60,19 @@ class Jobs:
         self._closing.set()
         self._thread.join()
 
-    def records(self) -> list[Record]:
+    def records(self) -> list[JobRecord]:
         """Oldest first."""
         return list(self._records.values())
 
-    def get(self, job_id: str) -> Record:
+    def get(self, job_id: str) -> JobRecord:
         if (record := self._records.get(job_id)) is None:
             raise RefusedError(404, f"there is no job {job_id!r}")
         return record
 
-    def with_key(self, key: str | None) -> Record | None:
+    def with_key(self, key: str | None) -> JobRecord | None:
         return next((r for r in self.records() if r.key == key), None) if key else None
 
-    def repeated(self, key: str | None, digest: str) -> Record | None:
+    def repeated(self, key: str | None, digest: str) -> JobRecord | None:
         if (record := self.with_key(key)) and record.digest != digest:
             raise RefusedError(
                 409, f"this Idempotency-Key was used for job {record.status.id}, with other content"
@@ -83,7 +83,7 @@ class Jobs:
         if len(self._open) >= (limit := self.policy.limits.queue):
             raise RefusedError(429, f"the queue is at its limit of {limit} jobs; try again later")
 
-    def add(self, draft: Folder, record: Record) -> Record:
+    def add(self, draft: Folder, record: JobRecord) -> JobRecord:
         """Return the record, or that of a submission with the same key that got in first."""
         with self._lock:
             if earlier := self.repeated(record.key, record.digest):
@@ -96,7 +96,7 @@ class Jobs:
             self._enter(record)
             return record
 
-    def cancel(self, job_id: str) -> Record:
+    def cancel(self, job_id: str) -> JobRecord:
         """Returns once the job has stopped. One that has ended stays as it is."""
         with self._lock:
             record = self.get(job_id)
@@ -123,7 +123,7 @@ class Jobs:
         while job_id in self._open and time.monotonic() < deadline:
             time.sleep(_TICK_SECONDS / 5)
 
-    def _enter(self, record: Record) -> None:
+    def _enter(self, record: JobRecord) -> None:
         status = record.status
         if status.state not in ENDED:
             status.state, status.message = "queued", None
@@ -215,13 +215,13 @@ class Jobs:
             has_company = any(c is not claim and c.is_new(now, limits) for c in running)
             turn.keep_shallow(has_company or self._embedded is not None)
         waiting = [claim for claim, job in jobs.items() if not job.turn and job.not_before <= now]
-        comer = turns.next_up(waiting, [*running], now)
+        comer = scheduling.next_up(waiting, [*running], now)
         if comer is not None and len(running) < limits.running:
             self._begin(jobs[comer])
         elif not any(turn.is_stopping for turn in running.values()):
-            leaver = blocker = turns.blocker([*running], now, limits)
+            leaver = blocker = scheduling.blocker([*running], now, limits)
             if leaver is None and comer is not None:
-                leaver = turns.gives_place(comer, [*running], now, limits)
+                leaver = scheduling.gives_place(comer, [*running], now, limits)
             if leaver is not None:
                 leaver.give_way(now, limits, rest=leaver is blocker)
                 self.n_stops += 1

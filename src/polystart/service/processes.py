@@ -11,7 +11,11 @@ import threading
 from multiprocessing.connection import wait
 from typing import Any
 
-_PRELOADED = ["polystart.service.coordinating", "polystart.cluster.on_dask", "scipy.linalg"]
+_PRELOADED = [
+    "polystart.service.coordinator_process",
+    "polystart.cluster.dask_executor",
+    "scipy.linalg",
+]
 _context = multiprocessing.get_context("forkserver")
 # Starting one process polls all the others, and only one poller can read an exit code.
 _lock = threading.Lock()
@@ -23,7 +27,7 @@ def prepare() -> None:
     multiprocessing.forkserver.ensure_running()
 
 
-class Child:
+class ChildProcess:
     """Calls `module:function` of this package, which the server itself need not import."""
 
     def __init__(self, function: str, *arguments: Any) -> None:

@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 from polystart.service.errors import RefusedError
 from polystart.service.jobs import Jobs
 from polystart.service.messages import Found
-from polystart.service.processes import Child
+from polystart.service.processes import ChildProcess
 from polystart.service.schemas import ENDED
 from polystart.service.state import write
 
@@ -35,7 +35,7 @@ def draw(jobs: Jobs, job_id: str, kind: Kind) -> str:
     state, mailbox = jobs.get(job_id).status.state, jobs.state.scratch()
     try:
         reason = _REASONS.get(state, "running")
-        child = Child(f"presenting:{kind}", jobs.state.folder(job_id), reason, mailbox)
+        child = ChildProcess(f"rendering:{kind}", jobs.state.folder(job_id), reason, mailbox)
         child.wait(_DRAW_SECONDS)
         child.kill()
         found = Found.read(mailbox)

@@ -12,8 +12,8 @@ from fastapi.responses import HTMLResponse
 from starlette.datastructures import UploadFile
 
 from polystart.service import intake, results
+from polystart.service.access import REPORT_POLICY
 from polystart.service.errors import RefusedError
-from polystart.service.gate import REPORT_POLICY
 from polystart.service.jobs import Jobs
 from polystart.service.schemas import JobPage, JobResult, JobStatus, Refusal
 from polystart.service.state import JOB_FILE

@@ -13,7 +13,7 @@ from pathlib import Path
 import uvicorn
 
 from polystart.cluster.connection import Connection
-from polystart.fitting.errors import InputError
+from polystart.problem.input_errors import InputError
 from polystart.service import processes
 from polystart.service.app import make_app
 from polystart.service.embedded import EmbeddedCluster
@@ -90,5 +90,7 @@ def _dashboard(
     if isinstance(place, EmbeddedCluster):
         return lambda: place.dashboard
     mailbox = state.scratch()
-    stack.callback(processes.Child("coordinating:find_dashboard", place, mailbox).kill)
+    stack.callback(
+        processes.ChildProcess("coordinator_process:find_dashboard", place, mailbox).kill
+    )
     return lambda: (Found.read(mailbox) or Found(text=None)).text

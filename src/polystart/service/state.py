@@ -22,7 +22,7 @@ _MARK, _LOCK = "service.json", "service.lock"
 log = logging.getLogger("polystart.service")
 
 
-class Record(BaseModel):
+class JobRecord(BaseModel):
     """All that the server keeps of a job. Only the server writes it."""
 
     status: JobStatus
@@ -35,7 +35,7 @@ class Record(BaseModel):
     """For which it has had tasks on the cluster."""
 
     @classmethod
-    def new(cls, title: str, n_starts: int, now: datetime) -> "Record":
+    def new(cls, title: str, n_starts: int, now: datetime) -> "JobRecord":
         status = JobStatus(
             id=secrets.token_hex(6),
             title=title,
@@ -128,12 +128,12 @@ class StateDirectory:
         path.mkdir()
         return path
 
-    def records(self) -> list[Record]:
+    def records(self) -> list[JobRecord]:
         """Oldest first. One damaged job does not keep the others from running."""
         found = []
         for path in self._jobs.iterdir():
             try:
-                record = Record.model_validate_json(Folder(path).record.read_bytes())
+                record = JobRecord.model_validate_json(Folder(path).record.read_bytes())
             except (OSError, ValueError):
                 log.warning("%s has no readable record, and is left alone", path)
                 continue
@@ -141,10 +141,10 @@ class StateDirectory:
             found.append(record)
         return sorted(found, key=lambda record: record.number)
 
-    def save(self, record: Record) -> None:
+    def save(self, record: JobRecord) -> None:
         write(self.folder(record.status.id).record, record.model_dump_json())
 
-    def accept(self, draft: Folder, record: Record) -> None:
+    def accept(self, draft: Folder, record: JobRecord) -> None:
         """`sync_tree` has been called on the draft."""
         write(draft.record, record.model_dump_json())
         draft.path.rename(self.folder(record.status.id).path)

@@ -1,1 +1,1 @@
-"""The run directory: checksummed records in SQLite. It knows nothing of what they mean."""
+"""The run directory: its records in SQLite, the journal that writes them, and loading."""

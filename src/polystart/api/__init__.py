@@ -1,0 +1,1 @@
+"""The native front: SciPy's calls, and the way from a checked problem to a Result."""

@@ -1,0 +1,197 @@
+"""Turn a finished search into a Result, with the warnings or the error that it calls for."""
+
+from collections import Counter
+from pathlib import Path
+from warnings import warn
+
+import numpy as np
+
+from polystart.minima.ledger import Findings, Ledger
+from polystart.minima.minimum import Minimum
+from polystart.minima.ranking import Group, least_infeasible
+from polystart.problem.outcomes import CODES, STATUSES, Detail
+from polystart.problem.presentation import Presentation
+from polystart.problem.status import Status
+from polystart.problem.wording import format_counts, plural
+from polystart.result import CurveFitResult, FewerMinimaWarning, NoSolutionError, Result
+from polystart.search.stopping import REASONS
+from polystart.uncertainty.context import RefitContext
+
+_UNFINISHED = (Status.ITERATION_LIMIT, Status.PLATEAU, Status.DIVERGED)
+_IS_UNFINISHED = np.array([status in _UNFINISHED for status in STATUSES])
+_FAILED = (Status.ERROR, Status.BAD_DERIVATIVES, Status.CRASHED, Status.TIMED_OUT)
+_CLEARLY = 1e-6
+
+
+def conclude(
+    findings: Findings, seed: int, style: Presentation, context: RefitContext
+) -> tuple[Result, list[Warning]]:
+    """The result and its warnings. Raises NoSolutionError if all starts ran and found nothing."""
+    ledger = findings.ledger
+    result = present(findings, seed, style, context)
+    if not result.minima and result.stop_reason is None:
+        raise NoSolutionError(_post_mortem(result, ledger, _least_bad(ledger)), result)
+    doubt = _cheaper_unfinished(ledger, result.minima[0].start) if result.minima else None
+    warnings = _warnings(result, findings, doubt)
+    if (directory := context.directory) is not None:
+        from polystart.store.intervals import restore
+
+        if caution := restore(directory, result):
+            warnings.append(RuntimeWarning(caution))
+    return result, warnings
+
+
+def load_result(directory: Path) -> Result:
+    """The result of the search in a run directory, as far as it has come."""
+    from polystart.store.intervals import restore
+    from polystart.store.loading import load_search
+
+    stored = load_search(directory)
+    result, cautions = present(stored.findings, stored.seed, stored.style), stored.cautions
+    if (left_out := restore(directory, result)) and not stored.is_damaged:
+        cautions.append(left_out)
+    for caution in cautions:
+        warn(caution, RuntimeWarning, stacklevel=3)
+    return result
+
+
+def _least_bad(ledger: Ledger) -> int:
+    return least_infeasible(ledger.rows, ledger.feasibility_tol) or 0
+
+
+def present(
+    findings: Findings, seed: int, style: Presentation, context: RefitContext | None = None
+) -> Result:
+    """The result, whether or not it has a minimum."""
+    ledger, rows = findings.ledger, findings.ledger.rows
+    tally = np.bincount(rows["status"], minlength=len(STATUSES)).tolist()
+    counts = Counter({s.value: count for s, count in zip(STATUSES, tally, strict=True) if count})
+    minima = [_minimum(ledger, group, style.absolute_sigma) for group in findings.groups]
+    if minima:
+        shown = minima[0].start
+        doubt = _cheaper_unfinished(ledger, shown)
+        message = " ".join(filter(None, (_verdict(minima[0], ledger.n_done), doubt)))
+    else:
+        shown = _least_bad(ledger)
+        message = f"No minimum was found from {plural(ledger.n_done, 'start')}."
+    if (reason := findings.stop_reason) is not None:
+        why = REASONS.get(reason, reason)
+        message += f" The search ran {ledger.n_done} of its {len(rows)} starts: {why}."
+    detail = _detail(ledger, shown)
+    return (CurveFitResult if style.curve_fit else Result)(
+        x=rows["x"][shown].copy(),
+        cost=float(rows["cost"][shown]),
+        fun=detail.fun,
+        jac=detail.jac,
+        success=bool(minima) and minima[0].status is Status.CONVERGED,
+        message=message,
+        nfev=int(rows["nfev"].sum()),
+        njev=int(rows["njev"].sum()),
+        minima=minima,
+        counts=counts,
+        seed=seed,
+        stop_reason=reason,
+        _rows=rows,
+        _first_uniform=style.first_uniform,
+        _adaptive=style.adaptive,
+        _names=tuple(style.names),
+        _series=tuple(style.series),
+        _context=context,
+    )
+
+
+def _minimum(ledger: Ledger, group: Group, absolute_sigma: bool) -> Minimum:
+    row = ledger.rows[group.index]
+    return Minimum(
+        x=row["x"].copy(),
+        cost=float(row["cost"]),
+        status=STATUSES[row["status"]],
+        hits=group.hits,
+        start=group.index,
+        _detail=_detail(ledger, group.index),
+        _linear=ledger.problem.linear,
+        _flat=group.flat,
+        _absolute_sigma=absolute_sigma,
+    )
+
+
+def _detail(ledger: Ledger, index: int) -> Detail:
+    """The start's detail; empty arrays if it ended without one."""
+    if index in ledger.details:
+        return ledger.details[index]
+    vector, matrix = np.empty(0), np.empty((0, ledger.problem.n))
+    return Detail(vector, matrix, vector, matrix, vector, np.empty(0, dtype=np.intp))
+
+
+def _verdict(best: Minimum, n_starts: int) -> str:
+    share = f"{best.hits} of {plural(n_starts, 'start')}"
+    if best.status is Status.CONVERGED:
+        verdict = f"The best minimum was reached from {share}."
+    else:
+        verdict = f"The best point, reached from {share}, did not converge: {best.status.meaning}."
+    if not best.identifiable:
+        verdict += " It is not identifiable: other values of the variables fit equally well."
+    return verdict
+
+
+def _cheaper_unfinished(ledger: Ledger, best: int) -> str | None:
+    rows = ledger.rows
+    if not _IS_UNFINISHED[rows["status"]].any():
+        return None
+    ceiling = rows["cost"][best] * (1 - _CLEARLY) - rows["cost_accuracy"][best]
+    feasible = rows["violation"] <= ledger.feasibility_tol
+    cheaper = np.flatnonzero(_IS_UNFINISHED[rows["status"]] & feasible & (rows["cost"] < ceiling))
+    if not len(cheaper):
+        return None
+    index = cheaper[np.argmin(rows["cost"][cheaper])]
+    status = STATUSES[rows["status"][index]]
+    return (
+        f"Start {index} reached a lower cost than the best minimum ({rows['cost'][index]:.6g} "
+        f"against {rows['cost'][best]:.6g}) but ended as {status}: {status.meaning}."
+    )
+
+
+def _warnings(result: Result, findings: Findings, doubt: str | None) -> list[Warning]:
+    ledger = findings.ledger
+    warnings: list[Warning] = [] if doubt is None else [RuntimeWarning(doubt)]
+    if (failure := ledger.first_failure) is not None:
+        failed = Counter({name: n for name, n in result.counts.items() if name in _FAILED})
+        warnings.append(
+            RuntimeWarning(
+                f"{failed.total()} of {ledger.n_done} starts ended in an error "
+                f"({format_counts(failed)}). The first was start {failure.index}: "
+                f"{failure.summary}"
+            )
+        )
+    if findings.unrepeatable and findings.stop_reason != "cancelled":
+        warnings.append(
+            RuntimeWarning(
+                f"The model is not deterministic: starts {findings.unrepeatable} ended elsewhere "
+                "when solved again, so their minima lack residuals, Jacobians and multipliers."
+            )
+        )
+    if result.minima and len(result.minima) < (n_best := ledger.ranking.n_best):
+        found = plural(len(result.minima), "distinct minimum", "distinct minima")
+        warnings.append(
+            FewerMinimaWarning(
+                f"n_best is {n_best}, but {ledger.n_done} starts found only {found} "
+                f"({format_counts(result.counts)})."
+            )
+        )
+    return warnings
+
+
+def _post_mortem(result: Result, ledger: Ledger, shown: int) -> str:
+    lines = [result.message]
+    lines += [f"  {n} {name}: {Status(name).meaning}" for name, n in result.counts.most_common()]
+    row = ledger.rows[shown]
+    if row["status"] != CODES[Status.ERROR] and row["violation"] > ledger.feasibility_tol:
+        lines.append(
+            f"The least infeasible point, .result.x, is infeasible by {row['violation']:.3g}."
+        )
+    if (failure := ledger.first_failure) is not None:
+        lines.append(
+            f"The first error, from start {failure.index} at {ledger.rows['x0'][failure.index]}:"
+        )
+        lines.append(failure.traceback.rstrip())
+    return "\n".join(lines)

@@ -1,0 +1,226 @@
+"""The native front: `least_squares` and `curve_fit`, with SciPy's argument names."""
+
+import os
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Literal, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from polystart.api.conclusion import load_result
+from polystart.api.runner import RunInputs, Settings, run
+from polystart.local.options import Options
+from polystart.problem.arguments import as_directory
+from polystart.problem.curve import (
+    Observations,
+    as_observations,
+    curve_residuals,
+    data_ranges,
+    parameter_names,
+)
+from polystart.problem.presentation import Presentation
+from polystart.problem.series import Series
+from polystart.problem.setup import build_setup, residual_function
+from polystart.result import CurveFitResult, Result
+from polystart.search.stopping import Progress
+
+
+def least_squares(
+    fun: Callable[..., Any],
+    x0: ArrayLike | None = None,
+    *,
+    bounds: Any = None,
+    jac: Callable[..., Any] | str | None = None,
+    constraints: Any = (),
+    args: tuple[Any, ...] = (),
+    n_starts: int | None = None,
+    n_best: int = 1,
+    seed: int | None = 0,
+    start_box: Any = None,
+    strategy: Literal["adaptive", "sobol"] = "adaptive",
+    client: Any = None,
+    workers: int | None = None,
+    batch_size: int | None = None,
+    run_dir: str | os.PathLike[str] | None = None,
+    timeout: float | None = None,
+    max_time: float | None = None,
+    target_cost: float | None = None,
+    target_hits: int | None = None,
+    progress: bool | None = None,
+    callback: Callable[[Progress], Any] | None = None,
+    options: Options | None = None,
+) -> Result:
+    """Find the best local minima of ½‖fun(x)‖² under constraints, from many starts.
+
+    Args:
+        fun: `fun(x, *args)` returns the residuals, shape (m,).
+        x0: Starts to try first, shape (n,) or (k, n). They count in `n_starts`.
+        bounds: `(lower, upper)` or `scipy.optimize.Bounds`. Sides may be scalar or infinite.
+        jac: `jac(x, *args)` returns shape (m, n). If None, and wherever it gives NaN,
+            differences are used.
+        constraints: One or several of SciPy's `LinearConstraint` and `NonlinearConstraint`.
+        args: Extra arguments of `fun` and `jac`.
+        n_starts: Local solves to run. By default 64 n up to 768, or 8 * n_best or k if more.
+        n_best: Distinct minima to return.
+        seed: Fixes the starts. None picks one, which the result reports.
+        start_box: `(lower, upper)` to draw starts from, where that differs from `bounds`.
+        strategy: "adaptive" tries many scales and learns from the best ends; "sobol" is uniform.
+        client: A Dask client or cluster object, a scheduler's address or file, or a `Connection`.
+        workers: Processes of a local Dask cluster; 0 stays in the calling process.
+        batch_size: Starts per task. None adapts to the model's speed.
+        run_dir: A directory to journal the search in. The same call again resumes it.
+        timeout: Seconds after which one start is ended as `timed_out`.
+        max_time: Seconds after which this call stops and returns what it has.
+        target_cost: Stop at the first start that reaches a minimum this cheap.
+        target_hits: Stop once the best minimum has been found this many times.
+        progress: Whether to draw a bar. None does on a terminal or in a notebook, if slow.
+        callback: Given `n_done`, `n_starts`, `x`, `cost`, `hits` and `elapsed` in one object as
+            starts end. It stops the search by returning True or raising StopIteration.
+        options: Tolerances and limits of the local solver.
+
+    Raises:
+        NoSolutionError: All starts ran, and none reached a minimum.
+        RunDirectoryError: `run_dir` is in use, damaged, full, or holds another search.
+
+    Warns:
+        FewerMinimaWarning: Fewer than `n_best` distinct minima were found.
+    """
+    residuals = residual_function(fun, jac, args)
+    setup = build_setup(residuals, x0, bounds=bounds, constraints=constraints, start_box=start_box)
+    settings = Settings(
+        n_starts=n_starts,
+        n_best=n_best,
+        seed=seed,
+        strategy=strategy,
+        client=client,
+        workers=workers,
+        batch_size=batch_size,
+        run_dir=run_dir,
+        timeout=timeout,
+        max_time=max_time,
+        target_cost=target_cost,
+        target_hits=target_hits,
+        progress=progress,
+        callback=callback,
+        options=options,
+    )
+    style = Presentation()
+    return _warned(*run(setup, settings, style, RunInputs()))
+
+
+def curve_fit(  # noqa: PLR0917 - SciPy's order
+    f: Callable[..., Any],
+    xdata: Any,
+    ydata: ArrayLike,
+    p0: ArrayLike | None = None,
+    sigma: ArrayLike | None = None,
+    absolute_sigma: bool = False,
+    *,
+    bounds: Any = None,
+    jac: Callable[..., Any] | str | None = None,
+    constraints: Any = (),
+    n_starts: int | None = None,
+    n_best: int = 1,
+    seed: int | None = 0,
+    start_box: Any = None,
+    strategy: Literal["adaptive", "sobol"] = "adaptive",
+    client: Any = None,
+    workers: int | None = None,
+    batch_size: int | None = None,
+    run_dir: str | os.PathLike[str] | None = None,
+    timeout: float | None = None,
+    max_time: float | None = None,
+    target_cost: float | None = None,
+    target_hits: int | None = None,
+    progress: bool | None = None,
+    callback: Callable[[Progress], Any] | None = None,
+    options: Options | None = None,
+) -> CurveFitResult:
+    """Fit `f(xdata, *p)` to `ydata`. The result also unpacks as SciPy's `popt, pcov`.
+
+    Args:
+        f: The model, `f(xdata, *p)`.
+        xdata: Passed to `f`; a list, tuple or array is first made an array of floats.
+        ydata: The observations, shape (m,).
+        p0: Starts to try first. Without it, the number of parameters comes from the bounds or
+            the signature of `f`.
+        sigma: Standard deviations of `ydata`, scalar or (m,), or its covariance, (m, m).
+        absolute_sigma: Take `sigma` at face value, rather than scale the covariance of the
+            parameters by the residual variance.
+        jac: `jac(xdata, *p)` returns the derivatives of `f`, shape (m, n).
+
+    The other arguments are those of `least_squares`. Constraints take p as one array.
+    """
+    data = as_observations(xdata, ydata, sigma)
+    residuals = curve_residuals(f, data, jac)
+    if not isinstance(absolute_sigma, bool | np.bool_):
+        raise TypeError(f"absolute_sigma must be True or False, not {absolute_sigma!r}")
+    names = parameter_names(f)
+    setup = build_setup(
+        residuals,
+        p0,
+        bounds=bounds,
+        constraints=constraints,
+        start_box=start_box,
+        x0_name="p0",
+        default_n=len(names),
+    )
+    setup = replace(setup, data_ranges=data_ranges(data))
+    settings = Settings(
+        n_starts=n_starts,
+        n_best=n_best,
+        seed=seed,
+        strategy=strategy,
+        client=client,
+        workers=workers,
+        batch_size=batch_size,
+        run_dir=run_dir,
+        timeout=timeout,
+        max_time=max_time,
+        target_cost=target_cost,
+        target_hits=target_hits,
+        progress=progress,
+        callback=callback,
+        options=options,
+    )
+    style = Presentation(
+        curve_fit=True,
+        names=names[: setup.problem.n],
+        absolute_sigma=bool(absolute_sigma),
+        series=_curve_series(f, data),
+    )
+    inputs = RunInputs(data={"xdata": xdata, "ydata": ydata, "sigma": sigma})
+    return cast(CurveFitResult, _warned(*run(setup, settings, style, inputs)))
+
+
+def load(run_dir: str | os.PathLike[str]) -> Result:
+    """The result of the finished, killed or running search in `run_dir`. No model is needed.
+
+    Raises:
+        RunDirectoryError: It holds no search, or one in a newer format.
+    """
+    if (directory := as_directory(run_dir)) is None:
+        raise TypeError("run_dir must be a path, not None")
+    return load_result(directory)
+
+
+def _curve_series(f: Callable[..., Any], data: Observations) -> tuple[Series, ...]:
+    x, y, weights = data
+    if weights is not None and weights.ndim > 1:
+        return ()  # Each residual then mixes several observations.
+    weight, rows = np.ones(1) if weights is None else weights, np.arange(len(y))
+    if getattr(x, "shape", None) != y.shape or np.asarray(x).dtype.kind not in "iuf":
+        return (
+            Series("data", "observation", "y", np.asarray(rows + 1, np.float64), y, weight, rows),
+        )
+    # Any other container may have methods that `f` needs and a grid of floats lacks.
+    curve = (lambda p, grid: f(grid, *p)) if isinstance(x, np.ndarray) else None
+    return (Series("data", "x", "y", np.asarray(x, float), y, weight, rows, curve),)
+
+
+def _warned(result: Result, cautions: list[Warning]) -> Result:
+    for caution in cautions:
+        warnings.warn(caution, stacklevel=3)
+    return result

@@ -1,0 +1,171 @@
+"""From a checked problem to a Result: the entry that the native fronts share."""
+
+import math
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from threading import Event
+from typing import TYPE_CHECKING, Any
+
+from polystart.api.conclusion import conclude
+from polystart.local.options import Options, largest_violation
+from polystart.minima.ranking import RankingRules
+from polystart.problem.arguments import (
+    as_count,
+    as_directory,
+    as_number,
+    as_seconds,
+    require_callable,
+)
+from polystart.problem.presentation import Presentation
+from polystart.problem.setup import Setup
+from polystart.report.progress import ProgressBar
+from polystart.result import Result
+from polystart.search.batch_solver import BatchSolver
+from polystart.search.coordinator import Plan, search
+from polystart.search.stopping import StoppingRules
+from polystart.starts.adaptive import AdaptiveStarts
+from polystart.starts.sobol import MAX_POINTS
+from polystart.starts.source import Starts
+from polystart.starts.uniform import SobolStarts
+from polystart.store.seed import choose_seed
+from polystart.uncertainty.context import RefitContext
+
+if TYPE_CHECKING:
+    from polystart.store.journal import JournalSpec
+
+_DEFAULT_OPTIONS = Options()
+STRATEGIES = ("adaptive", "sobol")
+_DEFAULT_STARTS_PER_VARIABLE = 64
+_MOST_DEFAULT_STARTS = 768
+_DEFAULT_STARTS_PER_MINIMUM = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The keywords of `least_squares`, as the user gave them."""
+
+    n_starts: Any = None
+    n_best: Any = 1
+    seed: Any = 0
+    strategy: Any = "adaptive"
+    client: Any = None
+    workers: Any = None
+    batch_size: Any = None
+    run_dir: Any = None
+    timeout: Any = None
+    max_time: Any = None
+    target_cost: Any = None
+    target_hits: Any = None
+    progress: Any = None
+    callback: Any = None
+    options: Any = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunInputs:
+    """What a front may add. All but `cancel` matter only with a run directory."""
+
+    data: Mapping[str, Any] = field(default_factory=dict)
+    """Arrays, by name, that a resumed call must repeat."""
+    metadata: Mapping[str, Any] | None = None
+    """JSON; `store.loading.read_state` gives it back."""
+    attachments: Mapping[str, bytes] = field(default_factory=dict)
+    """`store.attachments` reads them, and adds more."""
+    cancel: Event | None = None
+
+
+def run(
+    setup: Setup, settings: Settings, style: Presentation, inputs: RunInputs
+) -> tuple[Result, list[Warning]]:
+    """The result, and the warnings for the front to give."""
+    directory = as_directory(settings.run_dir)
+    asked = None if settings.seed is None else as_count(settings.seed, "seed", 0)
+    seed = choose_seed(asked, directory)
+    plan = _plan(setup, settings, seed, _rules(settings, inputs.cancel))
+    workers = None if settings.workers is None else as_count(settings.workers, "workers", 0)
+    if not isinstance(settings.progress, bool | None):
+        raise TypeError(f"progress must be True, False or None, not {settings.progress!r}")
+    style = replace(style, first_uniform=len(setup.given), adaptive=settings.strategy == "adaptive")
+    journal_spec = None
+    if directory is not None:
+        from polystart.store.identity import declare
+
+        declared = declare(setup, plan.solver.options, seed, settings.strategy)
+        journal_spec = _journal_spec(directory, declared, style, inputs)
+    context = RefitContext(
+        setup.problem, plan.solver.options, settings.client, workers, plan.timeout, directory
+    )
+    with closing(ProgressBar(plan.n_starts, settings.progress)) as bar:
+        findings = search(
+            plan,
+            client=settings.client,
+            workers=workers,
+            watch=lambda ledger, _: bar.update(ledger.n_done),
+            journal_spec=journal_spec,
+        )
+    return conclude(findings, seed, style, context)
+
+
+def _journal_spec(
+    directory: Path, declared: dict[str, Any], style: Presentation, inputs: RunInputs
+) -> "JournalSpec":
+    from polystart.store.identity import digest
+    from polystart.store.journal import JournalSpec
+
+    data = {name: digest(values) for name, values in inputs.data.items()}
+    return JournalSpec(directory, declared | data, style, inputs.metadata, inputs.attachments)
+
+
+def _rules(settings: Settings, cancel: Event | None) -> StoppingRules:
+    cost, hits = as_number(settings.target_cost, "target_cost"), settings.target_hits
+    if cost is not None and not 0 <= cost < math.inf:
+        raise ValueError(f"target_cost must be finite and at least 0, not {cost}")
+    if settings.callback is not None:
+        require_callable(settings.callback, "callback")
+    return StoppingRules(
+        as_seconds(settings.max_time, "max_time"),
+        cost,
+        None if hits is None else as_count(hits, "target_hits", 1),
+        settings.callback,
+        cancel,
+    )
+
+
+def _plan(setup: Setup, settings: Settings, seed: int, rules: StoppingRules) -> Plan:
+    options = _DEFAULT_OPTIONS if settings.options is None else settings.options
+    if not isinstance(options, Options):
+        raise TypeError(f"options must be a polystart.Options, not {type(options).__name__}")
+    n_best = as_count(settings.n_best, "n_best", 1)
+    size = settings.batch_size
+    return Plan(
+        BatchSolver(setup.problem, options, RankingRules(n_best)),
+        _starts(setup, settings.strategy, seed, options),
+        count_starts(settings.n_starts, n_best, len(setup.given), setup.problem.n),
+        None if size is None else as_count(size, "batch_size", 1),
+        as_seconds(settings.timeout, "timeout"),
+        rules,
+    )
+
+
+def _starts(setup: Setup, strategy: Any, seed: int, options: Options) -> Starts:
+    if not isinstance(strategy, str) or strategy not in STRATEGIES:
+        raise ValueError(f'strategy must be "adaptive" or "sobol", not {strategy!r}')
+    if strategy == "adaptive":
+        return AdaptiveStarts(setup, seed, largest_violation(options))
+    return SobolStarts(setup.given, setup.start_lower, setup.start_upper, seed, setup.log_scale)
+
+
+def count_starts(asked: Any, n_best: int, n_given: int, n: int) -> int:
+    if asked is None:
+        by_size = min(_DEFAULT_STARTS_PER_VARIABLE * n, _MOST_DEFAULT_STARTS)
+        return max(by_size, _DEFAULT_STARTS_PER_MINIMUM * n_best, n_given)
+    n_starts = as_count(asked, "n_starts", 1)
+    if n_starts > MAX_POINTS:
+        raise ValueError(f"n_starts must be at most {MAX_POINTS}, not {n_starts}")
+    if n_best > n_starts:
+        raise ValueError(f"n_best ({n_best}) cannot exceed n_starts ({n_starts})")
+    if n_given > n_starts:
+        raise ValueError(f"n_starts ({n_starts}) is less than the {n_given} starts given")
+    return n_starts

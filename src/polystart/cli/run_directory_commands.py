@@ -1,0 +1,72 @@
+"""The commands that read a run directory: status, report and export."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from polystart.api.conclusion import load_result
+from polystart.cli.console import plain_warnings, print_json, say
+from polystart.problem.input_errors import InputError
+from polystart.problem.wording import format_counts
+from polystart.report.export import write_minima, write_starts
+from polystart.result import Result
+from polystart.search.stopping import REASONS
+from polystart.store.loading import read_state
+
+_STDOUT = Path("-")
+_SERVICE_RECORD = "record.json"  # Not imported: the service's state needs a POSIX system.
+
+
+def show_status(directory: Path, as_json: bool) -> None:
+    summary = read_state(directory)
+    done, reason = summary.counts.total(), summary.stop_reason
+    stopped = reason not in (None, "target_cost", "target_hits")
+    state = "running" if summary.is_running else "stopped" if stopped else "finished"
+    if as_json:
+        progress = {"state": state, "stop_reason": reason, "starts": summary.n_starts, "done": done}
+        print_json({"version": 1, **progress, "counts": summary.counts, "cost": summary.best_cost})
+        return
+    why = f" ({REASONS.get(reason, reason)})" if reason and not summary.is_running else ""
+    click.echo(f"{directory}: {state}{why}")
+    counts = f" ({format_counts(summary.counts)})" if done else ""
+    click.echo(f"Starts: {done} of {summary.n_starts}{counts}")
+    best = "none" if summary.best_cost is None else f"{summary.best_cost:.8g}"
+    click.echo(f"Best cost: {best}")
+    if state == "stopped":
+        click.echo(_next_step(directory))
+
+
+def _next_step(directory: Path) -> str:
+    if (directory / _SERVICE_RECORD).exists():
+        return "It belongs to a job service; `polystart jobs` tells whether it will go on."
+    return "Repeat the command that began it to resume."
+
+
+def report_run(directory: Path, output: Path) -> None:
+    with plain_warnings() as said:
+        result, about = load_result(directory), read_state(directory).metadata
+    write_report(result, output, about.get("title"), [*about.get("notes", ()), *said])
+
+
+def write_report(result: Result, output: Path, title: str | None, notes: Sequence[str]) -> None:
+    from polystart.report.html import render_report
+
+    with plain_warnings():
+        page = render_report(result, title=title, notes=notes)
+    output.parent.mkdir(parents=True, exist_ok=True)
+    output.write_text(page, encoding="utf-8")
+    say(f"Report: {output}")
+
+
+def export_run(directory: Path, minima: Path | None, starts: Path | None) -> None:
+    if minima is None and starts is None:
+        minima = _STDOUT
+    if minima == starts:
+        raise InputError("--minima and --starts need different files")
+    with plain_warnings():
+        result = load_result(directory)
+    for target, write in ((minima, write_minima), (starts, write_starts)):
+        if target is not None:
+            write(result, sys.stdout if target == _STDOUT else target)

@@ -1,0 +1,1 @@
+"""Child processes, in which a model can hang or crash without harm."""

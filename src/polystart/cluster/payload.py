@@ -1,0 +1,80 @@
+"""The plugins that carry the work and clear it away, and the function that every task calls.
+
+All are defined inside functions, so they are pickled by value. The scheduler then needs no
+polystart, and a worker with none, or another version, answers with a message and stays up.
+"""
+
+import asyncio
+from collections.abc import Callable
+from typing import Any
+
+from distributed import SchedulerPlugin, WorkerPlugin
+
+from polystart.cluster.memory import MemoryLimit
+from polystart.cluster.reply import versions
+from polystart.cluster.worker import Surroundings
+
+
+def make_payload(
+    work: bytes, surroundings: Surroundings | None, memory: MemoryLimit | None
+) -> WorkerPlugin:
+    """Wrap pickled work in a plugin, which Dask gives once to each worker, present or future."""
+
+    class Payload(WorkerPlugin):
+        closed = False
+        children: dict[int, Any]
+
+        async def teardown(self, worker: Any) -> None:
+            self.closed = True
+            for child in list(self.children.values()):
+                await asyncio.to_thread(child.close)
+
+    payload = Payload()
+    vars(payload).update(work=work, surroundings=surroundings, versions=versions(), memory=memory)
+    vars(payload).update(copies={}, children={})
+    return payload
+
+
+def make_cleaner(payload_name: str, client_id: str) -> SchedulerPlugin:
+    """Return a plugin that removes the payload, and itself, if the client goes without doing so."""
+
+    class Cleaner(SchedulerPlugin):
+        def remove_client(self, scheduler: Any, client: str) -> None:
+            if client == client_id:
+                self.cleaning = asyncio.ensure_future(self.clean(scheduler))
+
+        async def clean(self, scheduler: Any) -> None:
+            try:
+                if payload_name in scheduler.worker_plugins:
+                    await scheduler.unregister_worker_plugin(None, name=payload_name)
+            finally:
+                if payload_name in scheduler.plugins:
+                    scheduler.remove_plugin(payload_name)
+
+    return Cleaner()
+
+
+def make_entry(payload_name: str) -> Callable[[bytes | None, bytes | None], bytes]:
+    """Return the function that runs one pickled task with the named payload."""
+    wanted = versions()["polystart"]
+
+    def run_task(task: bytes | None, isolation: bytes | None) -> bytes:
+        from distributed import get_worker
+
+        worker = get_worker()
+        try:
+            from polystart.cluster import reply
+            from polystart.cluster.worker import run_named
+
+            version = reply.versions()["polystart"]
+            found = None if version == wanted else f"has polystart {version}"
+        except ImportError as error:
+            found = f"cannot import polystart ({error})"
+        if found:
+            raise RuntimeError(
+                f"worker {worker.address} {found}, but this process has polystart {wanted}. "
+                "Install the same version on every worker."
+            )
+        return run_named(payload_name, task, isolation)
+
+    return run_task

@@ -1,0 +1,6 @@
+"""Data files as people save them: delimited text, aligned columns and xlsx."""
+
+from polystart.data.reading import read_table
+from polystart.data.table import Selection, Table
+
+__all__ = ["Selection", "Table", "read_table"]

@@ -1,6 +1,0 @@
-"""Data files as people save them: delimited text, aligned columns and xlsx."""
-
-from polystart.fitting.data.reading import read_table
-from polystart.fitting.data.table import Selection, Table
-
-__all__ = ["Selection", "Table", "read_table"]

@@ -1,0 +1,1 @@
+"""Job files, and the way from a job to a problem."""

@@ -1,0 +1,200 @@
+"""From a checked job to a problem: read the data, find the parameters, stack the residuals."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from polystart.jobs.curve_fit import CurveFit, call_by_name
+from polystart.jobs.data_set import DataSet, ModelWithData, Part
+from polystart.jobs.job import Job, Parameter
+from polystart.jobs.parameters import build
+from polystart.jobs.python_model import argument_names, load_function
+from polystart.jobs.residuals import stacked
+from polystart.jobs.validation import solver_options
+from polystart.local.options import Options
+from polystart.models.formula import compile_formulas, parse, parse_constraint
+from polystart.problem.arrays import Floats
+from polystart.problem.input_errors import InputError, listed, nearest, suggestion
+from polystart.problem.problem import Function
+from polystart.problem.series import Series
+from polystart.problem.setup import Setup
+from polystart.problem.wording import plural
+
+_LIKELY_TYPO = 0.75
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A job, ready to solve."""
+
+    job: Job
+    setup: Setup
+    options: Options
+    names: tuple[str, ...]
+    series: tuple[Series, ...]
+    samples: Sequence[DataSet]
+    warnings: list[str]
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        return _fixed(self.job)
+
+    @property
+    def description(self) -> list[str]:
+        """How the names were understood, so that a misspelt column is noticed."""
+        lines = []
+        for sample in self.samples:
+            columns = ", ".join(n if n == h else f"{n} = {h!r}" for n, h in sample.headers.items())
+            lines.append(f"Data: {sample.label}, {plural(sample.size, 'row')}; columns {columns}")
+        fixed = ", ".join(f"{name} = {value:.12g}" for name, value in self.fixed.items())
+        return [
+            *lines,
+            f"Parameters: {', '.join(self.names)}{f'; fixed: {fixed}' if fixed else ''}",
+        ]
+
+    def as_json(self) -> dict[str, Any]:
+        data = [
+            {"name": s.label, "rows": s.size, "left_out": s.rows.n_dropped, "columns": s.headers}
+            for s in self.samples
+        ]
+        return {"parameters": list(self.names), "fixed": self.fixed, "data": data}
+
+
+class _WithoutData:
+    """Residuals that use no data: a list of formulas, or else a Python function."""
+
+    def __init__(self, job: Job, function: Callable[..., Any] | None = None) -> None:
+        self._constants, self._function = job.constants | _fixed(job), function
+        self._formulas = [parse(text) for text in job.residuals]
+        declared = [*job.parameters, *job.constants]
+        self.names: Sequence[str] = (
+            [name for formula in self._formulas for name in formula.names]
+            if function is None
+            else argument_names(function, declared.__contains__, declared)
+        )
+
+    def part(self, parameters: Sequence[str]) -> Part:
+        if self._function is not None:
+            call = call_by_name(self._function, self.names, parameters, self._constants, None)
+            return Part(Function(call, None, "the model"), None)
+        compiled = compile_formulas(self._formulas, parameters, self._constants)
+        return Part(Function(compiled.values, compiled.jacobian, "the model"), len(self._formulas))
+
+
+def assemble(job: Job) -> Fit:
+    load = cache(load_function)
+    samples = [
+        DataSet(data, job, data.name or f"data[{index}]")
+        for index, data in enumerate(job.data, start=1)
+    ]
+    readings = [_reading(sample, job, load) for sample in samples]
+    _require_same_meaning(job, samples, readings)
+    used = [
+        name
+        for sample, reading in zip(samples, readings, strict=True)
+        for name in reading.names
+        if name not in sample.data.constants
+    ]
+    others = [_WithoutData(job)] if job.residuals else []
+    if job.model.python is not None and not samples:
+        others.append(_WithoutData(job, load(job.model.python)))
+    free = _free_parameters(job, [*used, *(name for other in others for name in other.names)])
+    for sample in samples:
+        if clash := [name for name in sample.data.constants if name in free]:
+            raise InputError(
+                f"{clash[0]} is a constant of {sample.label}; give it in every data set"
+            )
+    names = tuple(free)
+    # Parts of unknown size go last, so that the rows of every series are known.
+    parts = sorted((one.part(names) for one in (*readings, *others)), key=lambda p: p.size is None)
+    residuals = stacked([part.function for part in parts])
+    setup = build(residuals, free, job.constraints, job.constants | _fixed(job))
+    setup = replace(setup, data_ranges=_ranges(samples))
+    precisions = [part.precision for part in parts if part.precision is not None]
+    options = solver_options(job, **({"function_precision": max(precisions)} if precisions else {}))
+    warnings = [remark for sample in samples for remark in sample.remarks]
+    warnings += _likely_typos([name for name in names if name not in job.parameters], samples)
+    return Fit(job, setup, options, names, _series(parts), samples, warnings)
+
+
+def _reading(sample: DataSet, job: Job, load: Callable[[str], Callable[..., Any]]) -> ModelWithData:
+    model = job.model_of(sample.data)
+    if model.ode is not None:
+        from polystart.jobs.ode_fit import OdeFit
+
+        return OdeFit(sample, model.ode)
+    return CurveFit(sample, model, None if model.python is None else load(model.python))
+
+
+def _fixed(job: Job) -> dict[str, float]:
+    return {name: one.fixed for name, one in job.parameters.items() if one.fixed is not None}
+
+
+def _require_same_meaning(job: Job, samples: list[DataSet], readings: list[ModelWithData]) -> None:
+    """A column that one file lacks must not quietly become a parameter."""
+    columns = {name: sample.label for sample in samples for name in sample.headers}
+    for sample, reading in zip(samples, readings, strict=True):
+        for name in reading.names:
+            if name in columns and name not in sample.declared:
+                raise InputError(
+                    f"{name} is a column of {columns[name]}, but not of {sample.label}"
+                )
+    for text in job.residuals:
+        for name in parse(text).names:
+            if name in columns:
+                raise InputError(
+                    f"residuals cannot use the column {name}; see a data set's residual"
+                )
+
+
+def _free_parameters(job: Job, used: list[str]) -> dict[str, Parameter]:
+    """In the order declared if all are; otherwise in order of appearance."""
+    constrained = [n for text in job.constraints for n in parse_constraint(text).formula.names]
+    found = [name for name in dict.fromkeys(used) if name not in job.constants]
+    for name in job.parameters:
+        if name not in found and name not in constrained:
+            hint = suggestion(name, found, "parameters")
+            raise InputError(f"the model has no parameter {name!r}{hint}")
+    order = [*found, *job.parameters] if set(found) - set(job.parameters) else job.parameters
+    every = {name: job.parameters.get(name, Parameter()) for name in order}
+    free = {name: one for name, one in every.items() if one.fixed is None}
+    if not free:
+        raise InputError("there is no parameter to fit: every name is a column, fixed or constant")
+    return free
+
+
+def _series(parts: Sequence[Part]) -> tuple[Series, ...]:
+    series, first = [], 0
+    for part in parts:
+        series += [replace(one, rows=one.rows + first) for one in part.series]
+        first += part.size or 0
+    return tuple(series)
+
+
+def _ranges(samples: Sequence[DataSet]) -> dict[str, tuple[float, float]]:
+    pieces: dict[str, list[Floats]] = {}
+    for sample in samples:
+        for name, column in sample.columns.items():
+            pieces.setdefault(name, []).append(column[~np.isnan(column)])
+    joined = {name: np.concatenate(columns) for name, columns in pieces.items()}
+    return {name: (float(v.min()), float(v.max())) for name, v in joined.items() if len(v)}
+
+
+def _likely_typos(undeclared: Sequence[str], samples: Sequence[DataSet]) -> list[str]:
+    warnings = []
+    for sample in samples:
+        unused = sample.unused
+        warnings += [
+            f"{name} is fitted as a parameter, but {sample.label} has a column {close!r}. "
+            "Is it misspelt?"
+            for name in undeclared
+            if (close := nearest(name, unused, _LIKELY_TYPO)) is not None
+        ]
+        if unused and len(sample.headers) == 1:
+            warnings.append(
+                f"The model uses only one column of {sample.label}, and not {listed(unused)}."
+            )
+    return warnings

@@ -1,0 +1,110 @@
+"""Search an assembled fit, and compute the intervals that its job asks for."""
+
+import re
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from threading import Event
+from typing import Any
+
+from polystart.api.runner import RunInputs, Settings, run
+from polystart.jobs.assembly import Fit, assemble
+from polystart.jobs.job import Job
+from polystart.problem.presentation import Presentation
+from polystart.result import FewerMinimaWarning, NoSolutionError, Result
+
+_KEYWORDS = {"starts": "n_starts", "best": "n_best"}
+# Of the traceback of a Python model, only the user's own frames help.
+_OWN_FRAMES = re.compile(
+    r"(?m)^Traceback \(most recent call last\):\n|^polystart\.[\w.]+: "
+    r'|^  File ".*polystart[/\\](?:local|jobs|models|problem|search)[/\\].*\n(?:    .*\n)*'
+)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    result: Result
+    warnings: list[str]
+    failure: str | None = None
+    """How the starts ended, if all ran and none found a minimum."""
+
+
+def run_job(job: Job, run_dir: Path, *, client: Any = None, cancel: Event | None = None) -> Outcome:
+    """Run or resume a job from `job_file.load_job`. Setting `cancel` stops the search."""
+    return solve(assemble(job), run_dir=run_dir, client=client, cancel=cancel, progress=False)
+
+
+def solve(
+    fit: Fit,
+    *,
+    run_dir: Path | None = None,
+    client: Any = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+    cancel: Event | None = None,
+) -> Outcome:
+    job = fit.job
+    asked = {_KEYWORDS.get(k, k): v for k, v in asdict(job.search).items() if v is not None}
+    settings = Settings(
+        **asked,
+        client=client,
+        workers=workers,
+        run_dir=run_dir,
+        progress=progress,
+        options=fit.options,
+    )
+    style = Presentation(
+        names=fit.names,
+        absolute_sigma=job.uncertainty.absolute_sigma,
+        series=fit.series,
+    )
+    data = {
+        f"the column {name} of data set {index}": column
+        for index, sample in enumerate(fit.samples, start=1)
+        for name, column in sample.columns.items()
+    }
+    metadata = {"title": job.title, "notes": [*fit.description, *fit.warnings]}
+    try:
+        result, cautions = run(
+            fit.setup, settings, style, RunInputs(data=data, metadata=metadata, cancel=cancel)
+        )
+    except NoSolutionError as error:
+        point = ", ".join(f"{n} = {v:.6g}" for n, v in zip(fit.names, error.result.x, strict=True))
+        return Outcome(
+            error.result, [], _OWN_FRAMES.sub("", str(error)).replace(".result.x", point)
+        )
+    warnings = [_in_job_terms(caution) for caution in cautions]
+    if names := result.unidentifiable:
+        warnings.append(
+            f"The data do not determine {', '.join(names)}: other values fit equally well."
+        )
+    return Outcome(result, warnings + _add_intervals(result, job, cancel))
+
+
+def _in_job_terms(caution: Warning) -> str:
+    text = str(caution)
+    return text.replace("n_best", "best") if isinstance(caution, FewerMinimaWarning) else text
+
+
+def _add_intervals(result: Result, job: Job, cancel: Event | None) -> list[str]:
+    """Returns why some could not be computed; the fit itself is still worth showing."""
+    wanted, warnings = job.uncertainty, []
+    steps: dict[str, Callable[[], object]] = {
+        "profiles": lambda: result.profile(level=wanted.level),
+        "bootstrap": lambda: result.bootstrap(
+            wanted.bootstrap, level=wanted.level, seed=result.seed
+        ),
+    }
+    for (name, step), is_wanted in zip(
+        steps.items(), (wanted.profile, wanted.bootstrap), strict=True
+    ):
+        if not is_wanted:
+            continue
+        if result.stop_reason in ("max_time", "cancelled") or (cancel and cancel.is_set()):
+            warnings.append(f"No {name}: the search was stopped early.")
+            continue
+        try:
+            step()
+        except (ValueError, RuntimeError) as error:
+            warnings.append(f"No {name}: {error}")
+    return warnings

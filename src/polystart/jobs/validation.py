@@ -1,0 +1,126 @@
+"""The checks on a job that need neither its data nor its model's code."""
+
+import math
+from dataclasses import fields
+from typing import Any
+
+from polystart.api.runner import count_starts
+from polystart.jobs.job import Data, Job, Model, Search
+from polystart.jobs.parameters import check_parameter
+from polystart.local.options import Options
+from polystart.models.formula import parse, parse_constraint, parse_equation
+from polystart.problem.input_errors import InputError, suggestion, within
+
+_READER_KEYS = ("sheet", "encoding", "delimiter", "decimal", "columns")
+
+
+def check_job(job: Job, max_starts: int | None = None) -> None:
+    for name, parameter in job.parameters.items():
+        with within(f"parameter {name}"):
+            check_parameter(parameter)
+    _check_constants(job.constants, job)
+    _check_model(job.model)
+    for index, data in enumerate(job.data, start=1):
+        with within(f"data[{index}]" if len(job.data) > 1 else ""):
+            _check_data(data, job)
+    if not job.data and (job.model.python is None or job.model.observed is not None):
+        if job.model.kinds:
+            raise InputError("the model has no data; add a [[data]] table")
+        if not job.residuals:
+            raise InputError("there is nothing to fit; add [model] and [[data]], or residuals")
+    if job.data and job.model.kinds and all(data.kinds for data in job.data):
+        raise InputError("[model] is not used, since every data set has its own")
+    for text in job.residuals:
+        with within("residuals"):
+            parse(text)
+    for text in job.constraints:
+        with within("constraint"):
+            parse_constraint(text)
+    solver_options(job)
+    _check_budget(job, max_starts)
+
+
+def solver_options(job: Job, **defaults: Any) -> Options:
+    valid = [one.name for one in fields(Options)]
+    for key in job.solver:
+        if key not in valid:
+            raise InputError(f"unknown key {key!r} in solver{suggestion(key, valid, 'keys')}")
+    try:
+        return Options(**(defaults | job.solver))
+    except (TypeError, ValueError) as error:
+        raise InputError(str(error).replace("Options.", "solver.")) from None
+
+
+def _check_constants(constants: dict[str, float], job: Job) -> None:
+    for name, value in constants.items():
+        if name in job.parameters:
+            raise InputError(f"{name} is both a constant and a parameter")
+        if not math.isfinite(value):
+            raise InputError(f"the constant {name} must be finite, not {value}")
+
+
+def _check_model(model: Model) -> None:
+    if len(model.kinds) > 1:
+        raise InputError(f"give one kind of model, not {' and '.join(model.kinds)}")
+    if model.observed is not None and model.python is None:
+        raise InputError("observed goes only with python, in the same table")
+    if model.formula is not None and parse_equation(model.formula)[0] is None:
+        raise InputError(
+            f'the model needs a left side that names the data, as in "y = {model.formula:.60}"'
+        )
+    if model.residual is not None:
+        parse(model.residual)
+    if model.ode is not None:
+        for key in ("rates", "initial", "observables"):
+            for name, term in getattr(model.ode, key).items():
+                with within(f"ode.{key}.{name}"):
+                    parse(str(term))
+
+
+def _check_data(data: Data, job: Job) -> None:
+    _check_model(data)
+    _check_constants(data.constants, job)
+    model = job.model_of(data)
+    if not model.kinds:
+        raise InputError("the data has no model; give formula, residual, ode or python")
+    if (data.file is None) == (data.values is None):
+        raise InputError("a data set needs either file or values")
+    if data.sigma is not None and data.weights is not None:
+        raise InputError("give sigma or weights, not both")
+    if model.ode is None and data.initial:
+        raise InputError("initial goes only with an ODE model")
+    if model.ode is None and isinstance(data.sigma or data.weights, dict):
+        raise InputError("a table of sigma or weights goes only with an ODE model")
+    if data.values is not None:
+        for key in _READER_KEYS:
+            if getattr(data, key) is not None:
+                raise InputError(f"{key} goes only with file, not with values")
+        if len({len(column) for column in data.values.values()}) != 1:
+            told = ", ".join(f"{name} has {len(column)}" for name, column in data.values.items())
+            raise InputError(f"values needs columns of one length: {told or 'it has none'}")
+
+
+def _check_budget(job: Job, max_starts: int | None) -> None:
+    search, uncertainty = job.search, job.uncertainty
+    _check_search(search)
+    if uncertainty.bootstrap < 0 or uncertainty.bootstrap == 1:
+        raise InputError(f"bootstrap must be 0, or 2 or more, not {uncertainty.bootstrap}")
+    if not 0 < uncertainty.level < 1:
+        raise InputError(f"level must lie between 0 and 1, not {uncertainty.level}")
+    try:
+        starts = count_starts(search.starts, search.best or 1, 0, len(job.parameters))
+    except ValueError as error:
+        raise InputError(str(error).replace("n_", "")) from None
+    for what, count in (("starts", starts), ("bootstrap refits", uncertainty.bootstrap)):
+        if max_starts is not None and count > max_starts:
+            raise InputError(f"the job asks for {count} {what}, but the limit is {max_starts}")
+
+
+def _check_search(search: Search) -> None:
+    least = {"starts": 1, "best": 1, "seed": 0, "target_hits": 1, "target_cost": 0}
+    for key, floor in least.items():
+        if (value := getattr(search, key)) is not None and not floor <= value < math.inf:
+            raise InputError(f"{key} must be {floor} or more, not {value}")
+    for key in ("timeout", "max_time"):
+        if (value := getattr(search, key)) is not None and not value > 0:
+            raise InputError(f"{key} must be above 0 seconds, not {value}")

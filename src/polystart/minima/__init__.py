@@ -1,0 +1,1 @@
+"""From the ends of the solves to ranked, distinct minima, with their covariance."""

@@ -1,0 +1,91 @@
+"""One distinct minimum."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from polystart.minima.covariance import Spread, correlation, spread
+from polystart.problem.arrays import Floats, Ints, Mask
+from polystart.problem.outcomes import Detail
+from polystart.problem.status import Status
+from polystart.problem.wording import abridged
+
+if TYPE_CHECKING:
+    pass
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Minimum:
+    """One distinct minimum, as the best of the starts that ended there found it."""
+
+    x: Floats
+    cost: float
+    """½‖fun‖²."""
+    status: Status
+    hits: int
+    """How many starts ended here."""
+    start: int
+    """The row of `Result.starts` that these values come from."""
+    _detail: Detail
+    _linear: Floats
+    _flat: Mask
+    _absolute_sigma: bool
+
+    @property
+    def fun(self) -> Floats:
+        """The residuals."""
+        return self._detail.fun
+
+    @property
+    def jac(self) -> Floats:
+        """Their Jacobian."""
+        return self._detail.jac
+
+    @property
+    def constraint_values(self) -> Floats:
+        """The values of the nonlinear constraints."""
+        return self._detail.constraint_values
+
+    @property
+    def multipliers(self) -> Floats:
+        """One per variable, linear row and nonlinear row; ≥ 0 at a lower side, ≤ 0 at an upper."""
+        return self._detail.multipliers
+
+    @property
+    def active(self) -> Ints:
+        """For the same rows: 0 inactive, 1 at the lower side, 2 at the upper, 3 an equality."""
+        return self._detail.active
+
+    @property
+    def identifiable(self) -> bool:
+        """False when `x` is one point of a valley of equal cost."""
+        return not self._flat.any()
+
+    @cached_property
+    def _spread(self) -> Spread:
+        return spread(self._detail, self._linear, self._flat, self._absolute_sigma)
+
+    @property
+    def covariance(self) -> Floats:
+        """Linearised, with the active constraints held; inf for undetermined variables."""
+        return self._spread.covariance
+
+    @property
+    def correlation(self) -> Floats:
+        """NaN for variables that are held or undetermined."""
+        return correlation(self.covariance)
+
+    @property
+    def stderr(self) -> Floats:
+        """The square roots of the covariance's diagonal."""
+        return np.sqrt(np.diag(self.covariance))
+
+    def __repr__(self) -> str:
+        x = ", ".join(abridged([f"{value:.6g}" for value in self.x]))
+        return f"Minimum(cost={self.cost:.8g}, x=[{x}], hits={self.hits}, {describe_state(self)})"
+
+
+def describe_state(minimum: Minimum) -> str:
+    return f"{minimum.status}{'' if minimum.identifiable else ', not identifiable'}"

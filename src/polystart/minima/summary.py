@@ -1,0 +1,80 @@
+"""All that a search found, as plain data. `Result` adds the methods."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from polystart.minima.minimum import Minimum
+from polystart.minima.unseen import unseen_minima
+from polystart.problem.arrays import Floats
+from polystart.problem.intervals import Bootstrap, Profile
+from polystart.problem.outcomes import STATUSES, Rows
+from polystart.problem.series import Series
+
+if TYPE_CHECKING:
+    pass
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SearchSummary:
+    """The best minima of a search. `x`, `cost`, `fun` and `jac` are those of the first."""
+
+    x: Floats
+    cost: float
+    fun: Floats
+    jac: Floats
+    success: bool
+    message: str
+    nfev: int
+    njev: int
+    minima: list[Minimum]
+    counts: Counter[str]
+    """How many starts ended with each status."""
+    seed: int
+    stop_reason: str | None
+    """Why some starts were not run; None when all were."""
+    _rows: Rows
+    _names: tuple[str, ...]
+    _first_uniform: int | None
+    _adaptive: bool
+    _series: tuple[Series, ...] = ()
+    profiles: dict[str, Profile] = field(default_factory=dict)
+    """What `profile` has computed, by name."""
+    bootstrapped: Bootstrap | None = None
+    """What `bootstrap` last computed."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the variables: the model's own, or else x[0], x[1], ..."""
+        n = len(self.x)
+        return self._names if len(self._names) == n else tuple(f"x[{j}]" for j in range(n))
+
+    @property
+    def unidentifiable(self) -> tuple[str, ...]:
+        """The names of the variables that the data do not determine at the best minimum."""
+        if not self.minima:
+            return ()
+        names = self.names
+        return tuple(names[j] for j in np.flatnonzero(self.minima[0]._spread.undetermined))
+
+    @cached_property
+    def unseen_minima(self) -> float | None:
+        """An estimate of the minima that no start reached; None where its assumptions fail."""
+        first = self._first_uniform
+        return None if first is None else unseen_minima(self._rows[first:], self._adaptive)
+
+    @cached_property
+    def starts(self) -> Rows:
+        """A structured array with one row per start, in start order."""
+        names = np.array([status.value for status in STATUSES])
+        fields = ("x0", "x", "cost", "violation", "status", "nit", "nfev", "seconds")
+        columns = {name: self._rows[name] for name in fields}
+        columns["status"] = names[columns["status"]]
+        layout = [(name, column.dtype, column.shape[1:]) for name, column in columns.items()]
+        table = np.empty(len(self._rows), layout)
+        for name, column in columns.items():
+            table[name] = column
+        return table

@@ -1,0 +1,1 @@
+"""Models given as text: formulas and differential equations."""

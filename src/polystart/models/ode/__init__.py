@@ -1,0 +1,1 @@
+"""Ordinary differential equations, integrated with their sensitivities."""

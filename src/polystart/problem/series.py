@@ -1,0 +1,36 @@
+"""The observations behind a problem's residuals, for pictures and for the bootstrap."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from polystart.problem.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Observations whose residuals are `fun[rows] = (fitted - y) * weight`."""
+
+    name: str
+    x_label: str
+    y_label: str
+    x: Floats
+    y: Floats
+    weight: Floats
+    """One for each observation; a single number is repeated."""
+    rows: Ints
+    """A slice or a range is turned into indices."""
+    curve: Callable[[Floats, Floats], Any] | None = None
+    """`curve(p, x)` is the model at any x. It is neither stored nor pickled."""
+
+    def __post_init__(self) -> None:
+        rows: Any = self.rows
+        if isinstance(rows, slice | range):
+            rows = np.arange(rows.start or 0, rows.stop, rows.step or 1)
+        object.__setattr__(self, "rows", np.asarray(rows, np.intp))
+        object.__setattr__(self, "weight", np.broadcast_to(self.weight, np.shape(self.y)))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"curve": None}

@@ -1,0 +1,120 @@
+"""The tables of the report and of a notebook, as text that is not yet escaped."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from polystart.minima.minimum import Minimum, describe_state
+from polystart.minima.summary import SearchSummary
+from polystart.problem.status import Status
+
+_MOST_MINIMA = 20
+_PARAMETERS_PER_MINIMUM = 6
+_MOST_PAIRS = 15
+_BOUND_NOTES = ("", "at lower bound", "at upper bound", "fixed")
+
+
+@dataclass(frozen=True)
+class TextTable:
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    words: Sequence[int]
+    """The columns that hold words; the others hold numbers."""
+    footnote: str = ""
+
+
+def number(value: float, digits: int = 6) -> str:
+    if math.isnan(value):
+        return "–"
+    return f"{value + 0.0:.{digits}g}".replace("inf", "∞")
+
+
+def minima_table(result: SearchSummary) -> TextTable:
+    names = result.names[:_PARAMETERS_PER_MINIMUM]
+    rows = [
+        [
+            str(rank),
+            number(found.cost, 8),
+            f"{found.hits:,}",
+            *map(number, found.x[: len(names)]),
+            describe_state(found),
+        ]
+        for rank, found in enumerate(result.minima[:_MOST_MINIMA], start=1)
+    ]
+    cuts = [_cut(len(rows), len(result.minima), "minima")]
+    cuts.append(_cut(len(names), len(result.names), "parameters"))
+    header = ["Rank", "Cost", "Starts", *names, "Status"]
+    return TextTable(header, rows, [len(header) - 1], " ".join(filter(None, cuts)))
+
+
+def parameter_table(result: SearchSummary, most: int) -> TextTable:
+    best, names, stderr = result.minima[0], result.names[:most], result.minima[0].stderr
+    digits = [_digits(value, error) for value, error in zip(best.x, stderr, strict=True)]
+    columns = {
+        "Parameter": list(names),
+        "Value": [number(best.x[j], digits[j]) for j in range(len(names))],
+        "Standard error": [number(error, 3) for error in stderr[:most]],
+    }
+    for j, name in enumerate(names):
+        if (profile := result.profiles.get(name)) is not None:
+            cells = columns.setdefault(f"{100 * profile.level:g}% profile", [""] * len(names))
+            cells[j] = _interval(profile.lower, profile.upper, digits[j] - 2)
+    if (drawn := result.bootstrapped) is not None:
+        columns[f"{100 * drawn.level:g}% bootstrap"] = [
+            _interval(drawn.lower[j], drawn.upper[j], digits[j] - 2) for j in range(len(names))
+        ]
+    words = [0]
+    unidentifiable = set(result.unidentifiable)
+    notes = [_note(best, j, name in unidentifiable) for j, name in enumerate(names)]
+    if any(notes):
+        words.append(len(columns))
+        columns["Note"] = notes
+    footnote = _cut(len(names), len(result.names), "parameters")
+    if drawn is not None and drawn.n_failed:
+        footnote += f" {drawn.n_failed} of the bootstrap's fits failed and are left out."
+    return TextTable(
+        list(columns), list(zip(*columns.values(), strict=True)), words, footnote.strip()
+    )
+
+
+def strongest_correlations(result: SearchSummary) -> TextTable:
+    matrix, names = result.minima[0].correlation, result.names
+    first, second = np.nonzero(np.triu(np.isfinite(matrix), 1))
+    order = np.argsort(-np.abs(matrix[first, second]), kind="stable")[:_MOST_PAIRS]
+    rows = [
+        [names[i], names[j], f"{matrix[i, j]:z.4f}"]
+        for i, j in zip(first[order], second[order], strict=True)
+    ]
+    footnote = f"The strongest {len(rows)} of {len(first):,} pairs." if rows else ""
+    return TextTable(["Parameter", "With", "Correlation"], rows, [0, 1], footnote)
+
+
+def status_table(result: SearchSummary) -> TextTable:
+    total = result.counts.total()
+    rows = [
+        [name, f"{count:,}", f"{100 * count / total:.3g}%", Status(name).meaning]
+        for name, count in result.counts.most_common()
+    ]
+    return TextTable(["Status", "Starts", "Share", "Meaning"], rows, [0, 3])
+
+
+def _digits(value: float, error: float) -> int:
+    """Enough to show a change of one standard error."""
+    if value == 0 or not 0 < error < math.inf:
+        return 6
+    return min(max(6, math.ceil(math.log10(abs(value)) - math.log10(error)) + 4), 12)
+
+
+def _interval(lower: float, upper: float, digits: int) -> str:
+    return f"{number(lower, digits)} to {number(upper, digits)}"
+
+
+def _note(best: Minimum, j: int, unidentifiable: bool) -> str:
+    side = _BOUND_NOTES[best.active[j]] if len(best.active) else ""
+    return ", ".join(filter(None, ("not identifiable" if unidentifiable else "", side)))
+
+
+def _cut(shown: int, total: int, things: str) -> str:
+    return f"The first {shown} of {total:,} {things}." if shown < total else ""

@@ -1,1 +1,0 @@
-"""The adaptive strategy: starts at many scales, and starts bred from the best ends so far."""

@@ -1,0 +1,140 @@
+"""What a task does: solve each start of a batch."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import cached_property
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from polystart.cluster.isolation.steps import NO_STEP, Steps
+from polystart.local.controls import Controls
+from polystart.local.end import End
+from polystart.local.options import Options, largest_violation
+from polystart.local.solver import LocalSolver
+from polystart.minima.details import prune_details, size_of
+from polystart.minima.ranking import RankingRules
+from polystart.problem.arrays import Floats
+from polystart.problem.outcomes import (
+    Batch,
+    Detail,
+    Failure,
+    Outcomes,
+    Rows,
+    row_type,
+)
+from polystart.problem.problem import Problem
+from polystart.problem.returns import as_values
+from polystart.problem.status import Status
+from polystart.search.row_writer import RowWriter
+
+_ONLY_BEST = RankingRules(1)
+_WORKING_BYTES = 2**24
+
+
+@dataclass(frozen=True)
+class BatchSolver:
+    """All that a worker needs besides the starts. Calling it runs one task."""
+
+    problem: Problem
+    options: Options
+    ranking: RankingRules
+    controls: Controls | None = None
+    note: Callable[[int, End], Any] | None = None
+    """Given each start's index and end where it ran. What it returns goes in `Outcomes.notes`."""
+    raise_errors: bool = False
+    """Let an exception from the model end the search, rather than that start."""
+
+    @property
+    def feasibility_tol(self) -> float:
+        return largest_violation(self.options)
+
+    def __call__(self, batch: Batch) -> Outcomes:
+        with Steps() as steps, np.errstate(all="ignore"):
+            return self._solve(batch, steps)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_solver"}
+
+    @cached_property
+    def _solver(self) -> LocalSolver:
+        """Kept from task to task, since its work arrays cost more than a cheap solve."""
+        return LocalSolver(self.problem, self.options, self.controls)
+
+    def _solve(self, batch: Batch, steps: Steps) -> Outcomes:
+        solve = self._solver.solve_one_of_many
+        rows = np.empty(len(batch.indices), row_type(self.problem.n))
+        writer, outcomes = RowWriter(rows, batch.points), Outcomes(batch.indices, rows)
+        details: dict[int, Detail] = {}
+        indices = batch.indices.tolist()
+        # When one minimum is ranking, no end that costs more than a converged one can be shown.
+        only_best, detail_below = self.ranking == _ONLY_BEST and self.note is None, np.inf
+        held, deadline = 0, perf_counter() + batch.seconds
+        for row, index in enumerate(indices):
+            if (began := perf_counter()) > deadline and row:
+                outcomes.indices, outcomes.rows = batch.indices[:row], rows[:row]
+                break
+            steps.begin(row)
+            end = solve(writer.start(row), detail_below)
+            writer.write(row, end, perf_counter() - began)
+            if end.error is not None:
+                if self.raise_errors and end.status is Status.ERROR:
+                    raise end.error
+                outcomes.first_failure = outcomes.first_failure or Failure.from_error(
+                    index, end.error
+                )
+            if self.note is not None:
+                outcomes.notes[index] = self.note(index, end)
+            if (detail := end.detail) is not None:
+                outcomes.lengths.setdefault((len(detail.fun), len(detail.constraint_values)), index)
+                details[row] = detail
+                if only_best and end.status is Status.CONVERGED:
+                    detail_below = min(detail_below, end.cost)
+                held += size_of(detail)
+                if held > _WORKING_BYTES and len(details) > 2 * self.ranking.n_best:
+                    details, held = self._prune(rows, details), 0
+        steps.begin(NO_STEP)
+        outcomes.details = {indices[row]: kept for row, kept in self._prune(rows, details).items()}
+        return outcomes
+
+    def _prune(self, rows: Rows, details: dict[int, Detail]) -> dict[int, Detail]:
+        return prune_details(rows, details, self.ranking, self.feasibility_tol)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProbingSolver(BatchSolver):
+    """Runs `inner`, and also answers probes: each note is (residuals, constraint values)."""
+
+    inner: BatchSolver
+
+    @classmethod
+    def around(cls, solver: BatchSolver) -> "ProbingSolver":
+        return cls(
+            **{field.name: getattr(solver, field.name) for field in fields(BatchSolver)},
+            inner=solver,
+        )
+
+    def __call__(self, batch: Batch) -> Outcomes:
+        if batch.indices[0] >= 0:
+            return self.inner(batch)
+        outcomes = Outcomes(batch.indices, np.zeros(len(batch.indices), row_type(self.problem.n)))
+        with Steps() as steps:
+            for row, index in enumerate(batch.indices.tolist()):
+                steps.begin(row)
+                try:
+                    outcomes.notes[index] = _evaluate(self.problem, batch.points[row])
+                except KeyboardInterrupt:
+                    raise
+                except BaseException as error:
+                    outcomes.first_failure = Failure.from_error(index, error)
+        return outcomes
+
+
+def _evaluate(problem: Problem, x: Floats) -> tuple[Floats, Floats]:
+    if problem.on_start is not None:
+        problem.on_start()
+    functions = (*(block.function for block in problem.nonlinear), problem.residuals)
+    with np.errstate(all="ignore"):
+        *parts, fun = (as_values(f.values(x.copy()), f.name, -1).copy() for f in functions)
+    return fun, np.concatenate([np.empty(0), *parts])

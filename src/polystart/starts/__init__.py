@@ -1,0 +1,1 @@
+"""Where the local solves begin: Sobol points, and adaptive starts."""

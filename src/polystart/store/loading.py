@@ -1,0 +1,131 @@
+"""What a run directory holds, read without the model."""
+
+from collections import Counter
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+
+from polystart.minima.ledger import Findings, Ledger
+from polystart.minima.ranking import RankingRules, rank
+from polystart.problem.arrays import Floats
+from polystart.problem.outcomes import Detail
+from polystart.problem.presentation import Presentation
+from polystart.problem.problem import Function, Problem
+from polystart.store import codec
+from polystart.store.database import JOURNAL, has_writer
+from polystart.store.errors import DamageError, RunDirectoryError
+from polystart.store.reader import Reader
+from polystart.store.record import Record
+
+_ATTEMPTS = 3
+
+
+@dataclass(frozen=True)
+class RunState:
+    """How far a run has come, as of its last commit."""
+
+    n_starts: int
+    counts: Counter[str]
+    """Of the starts that have ended."""
+    best_cost: float | None
+    stop_reason: str | None
+    is_running: bool
+    metadata: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class StoredSearch:
+    """All that a result is made of."""
+
+    findings: Findings
+    seed: int
+    style: Presentation
+    cautions: list[str]
+    is_damaged: bool
+
+
+def read_state(directory: Path) -> RunState:
+    """Reads two small records, however long the run."""
+    running = has_writer(directory)
+    with closing(Reader(directory)) as reader:
+        state, metadata = _require(reader, codec.SUMMARY).fields, reader.get(codec.METADATA)
+    counts, reason = Counter[str](state["counts"]), state["stop_reason"]
+    if reason is None and counts.total() < state["n_starts"]:
+        reason = _why_unfinished(running)
+    extra = {} if metadata is None else metadata.fields
+    return RunState(state["n_starts"], counts, state["best_cost"], reason, running, extra)
+
+
+def stored_seed(directory: Path) -> int | None:
+    if not (directory / JOURNAL).is_file():
+        return None
+    with closing(Reader(directory)) as reader:
+        identity = reader.get(codec.IDENTITY)
+    return None if identity is None else int(identity.fields["seed"])
+
+
+def load_search(directory: Path) -> StoredSearch:
+    running = has_writer(directory)
+    with closing(Reader(directory, salvage=True)) as reader:
+        seed, view = _require(reader, codec.IDENTITY).fields["seed"], _require(reader, codec.VIEW)
+        state = (reader.get(codec.SUMMARY) or Record()).fields
+        findings = _read_findings(reader, view, state.get("prefix"), running)
+    findings.ledger.close()
+    reason = None
+    if findings.ledger.n_left:
+        reason = state.get("stop_reason") or _why_unfinished(running)
+    cautions = []
+    if reader.n_damaged:
+        cautions.append(f"Parts of {directory} are damaged; this result has what is whole.")
+    if findings.unrepeatable:
+        cautions.append(
+            f"{directory} lacks the residuals and Jacobians of starts {findings.unrepeatable}; "
+            "resuming the run restores them."
+        )
+    findings = Findings(findings.ledger, findings.groups, findings.unrepeatable, reason)
+    style = codec.unpack_presentation(view.fields["style"])
+    return StoredSearch(findings, seed, style, cautions, bool(reader.n_damaged))
+
+
+def _read_findings(reader: Reader, view: Record, prefix: int | None, running: bool) -> Findings:
+    ledger = _empty_ledger(view)
+    details: dict[int, Detail] = {}
+    # A live writer may replace a detail between two reads; reading on catches up with it.
+    for _ in range(_ATTEMPTS if running else 1):
+        for record in reader.batches():
+            ledger.record(codec.unpack_outcomes(record, prefix or len(ledger.rows)))
+        details |= codec.unpack_details(reader.entries(codec.DETAIL))
+        groups = rank(ledger.rows, ledger.ranking)
+        if not (missing := [group.index for group in groups if group.index not in details]):
+            break
+    ledger.details = details
+    return Findings(ledger, groups, missing)
+
+
+def _why_unfinished(running: bool) -> str:
+    return "running" if running else "interrupted"
+
+
+def _require(reader: Reader, name: str) -> Record:
+    if (record := reader.get(name)) is not None:
+        return record
+    if reader.n_damaged:
+        raise DamageError(f"the description of the run in {reader.directory} is damaged")
+    raise RunDirectoryError(f"{reader.directory} holds no search yet")
+
+
+def _empty_ledger(view: Record) -> Ledger:
+    linear = view.arrays["linear"]
+    rows, variables = (np.full(size, np.inf) for size in linear.shape)
+    problem = Problem(Function(_no_model), -variables, variables, linear, -rows, rows)
+    fields = view.fields
+    return Ledger(
+        problem, RankingRules(**fields["wanted"]), fields["feasibility_tol"], fields["n_starts"]
+    )
+
+
+def _no_model(x: Floats) -> NoReturn:
+    raise RuntimeError("a run directory does not hold the model")

@@ -1,0 +1,1 @@
+"""Confidence intervals that take more solves: profiles and the bootstrap."""

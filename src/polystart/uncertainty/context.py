@@ -1,0 +1,26 @@
+"""What a Result remembers of its search, so that it can solve related problems later."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from polystart.local.options import Options
+from polystart.problem.problem import Problem
+
+
+@dataclass(frozen=True)
+class RefitContext:
+    """The problem with its model, where the search ran, and where it is kept."""
+
+    problem: Problem
+    options: Options
+    client: Any = None
+    workers: int | None = None
+    timeout: float | None = None
+    directory: Path | None = None
+
+    def moved(self, client: Any, workers: int | None) -> "RefitContext":
+        """Either argument replaces both of the search's own."""
+        if client is None and workers is None:
+            return self
+        return replace(self, client=client, workers=workers)

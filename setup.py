@@ -1,14 +1,14 @@
 """Compile the kernels: every module with a .pxd file beside it. The rest is in pyproject.toml.
 
 Compiled modules call each other through C, so either all of them are installed or none is,
-and then the same .py files run in the interpreter.
+and then the same .py files run in the interpreter. POLYSTART_KERNELS=require makes that an
+error, and POLYSTART_KERNELS=skip compiles nothing.
 """
 
+import gc
 import os
 from pathlib import Path
 
-import numpy as np
-from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import BaseError, CCompilerError
@@ -33,9 +33,16 @@ FLAGS = (
 )
 SHARED = "polystart.local._cython"
 """Cython's own support code, compiled once and not into every kernel."""
+MODE = os.environ.get("POLYSTART_KERNELS") or "try"
 
 
 def kernels() -> list[Extension]:
+    if MODE not in {"try", "require", "skip"}:
+        raise SystemExit(f"POLYSTART_KERNELS must be try, require or skip, not {MODE!r}")
+    if MODE == "skip":
+        return []
+    import numpy as np
+
     modules = [
         path.with_suffix(".py")
         for path in sorted(SOURCE.glob("polystart/**/*.pxd"))
@@ -70,13 +77,19 @@ class BuildAllOrNothing(build_ext):
         try:
             super().run()
         except (BaseError, CCompilerError) as error:
-            self.warn(f"the kernels were not compiled, so polystart will be slower: {error}")
             for output in outputs:
                 output.unlink(missing_ok=True)
+            if MODE == "require":
+                raise
+            self.warn(f"the kernels were not compiled, so polystart will be slower: {error}")
             self.extensions = []
 
     def translate(self) -> None:
         """Write the C files. An error here is a fault in our source, and stops the build."""
+        from Cython.Build import cythonize
+
+        # Cython's syntax trees are long-lived, so frequent collections only slow it down.
+        gc.set_threshold(1_000_000)
         # Cython misses some cimports when it looks for stale files, and a kernel built against
         # another's old declarations is unsafe to call.
         changed = max(path.stat().st_mtime for path in [Path(__file__), *SOURCE.rglob("*.pxd")])
@@ -95,6 +108,8 @@ class BuildAllOrNothing(build_ext):
         sources = {extension.name: extension.sources for extension in translated}
         for extension in self.extensions:
             extension.sources = sources[extension.name]
+        # Largest first, so that the cores finish together.
+        self.extensions.sort(key=lambda extension: -Path(extension.sources[0]).stat().st_size)
 
     def get_source_files(self) -> list[str]:
         """Keep generated C out of the source distribution."""

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import sysconfig
 import tarfile
+import tomllib
 import zipfile
 from pathlib import Path
 
@@ -27,19 +28,20 @@ TINY_PACKAGE = {
     "local/outer.pxd": "from polystart.local cimport inner\ncpdef double call(double x)\n",
 }
 COMPILER = os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc"
+needs_compiler = pytest.mark.skipif(not shutil.which(COMPILER.split()[0]), reason="no C compiler")
 
 
-def python(project, *arguments, **variables):
+def python(project, *arguments, status=0, **variables):
     done = subprocess.run(
         [sys.executable, *arguments],
         cwd=project,
-        env=os.environ | {"PYTHONPATH": str(project / "src")} | variables,
+        env=os.environ | {"PYTHONPATH": str(project / "src"), "POLYSTART_KERNELS": ""} | variables,
         capture_output=True,
         text=True,
         timeout=100,
         check=False,
     )
-    assert done.returncode == 0, done.stdout + done.stderr
+    assert done.returncode == status, done.stdout + done.stderr
     return done.stdout.strip()
 
 
@@ -84,13 +86,29 @@ def test_the_source_distribution_can_rebuild_the_kernels(project):
     assert not [name for name in names if name.endswith((".c", ".so"))]
 
 
-def test_with_no_compiler_the_wheel_holds_the_python_files(tiny):
-    with zipfile.ZipFile(build(tiny, "wheel", CC="/bin/false")) as wheel:
+@pytest.mark.parametrize("variables", [{"CC": "/bin/false"}, {"POLYSTART_KERNELS": "skip"}])
+def test_with_nothing_compiled_the_wheel_holds_the_python_files(tiny, variables):
+    with zipfile.ZipFile(build(tiny, "wheel", **variables)) as wheel:
         names = {Path(name).name for name in wheel.namelist() if name.startswith("polystart/")}
     assert names == {"__init__.py", "py.typed", "inner.py", "outer.py"}
 
 
-@pytest.mark.skipif(not shutil.which(COMPILER.split()[0]), reason="no C compiler")
+def test_a_release_wheel_is_not_built_without_its_kernels(tiny):
+    release = tomllib.loads((tiny / "pyproject.toml").read_text("utf-8"))["tool"]["cibuildwheel"]
+    hook = "from setuptools import build_meta; build_meta.build_wheel('dist')"
+    python(tiny, "-c", hook, status=1, CC="/bin/false", **release["environment"])
+    assert list(tiny.glob("build/cython/**/inner.c"))
+    assert not list(tiny.glob("dist/*.whl"))
+
+
+def test_the_floors_follow_extras_and_pin_every_requirement():
+    lines = python(ROOT, ".ci/requirements.py", "wheel", "--lowest", "run", "service").split("\n")
+    pinned = {line.partition("==")[0] for line in lines if "==" in line}
+    assert {"numpy", "starlette", "openpyxl", "matplotlib"} <= pinned
+    assert {line for line in lines if "==" not in line} == {"auditwheel", "build", "patchelf"}
+
+
+@needs_compiler
 def test_kernels_are_installed_all_together_or_not_at_all(tiny):
     rebuild = ("setup.py", "build_ext", "--inplace")
     use = ("-c", "from polystart.local import outer; print(outer.call(2))")
@@ -98,6 +116,12 @@ def test_kernels_are_installed_all_together_or_not_at_all(tiny):
     compiled = {path.name.partition(".")[0] for path in tiny.glob("src/**/*.so")}
     assert compiled == {"inner", "outer", "_cython"}
     assert python(tiny, *use) == "4.0"
+
+    before = {path: path.stat().st_mtime_ns for path in tiny.glob("build/**/*.o")}
+    with (tiny / "src" / "polystart" / "local" / "outer.py").open("a") as source:
+        source.write("CHANGED = True\n")
+    python(tiny, *rebuild)
+    assert [path.stem for path in before if path.stat().st_mtime_ns != before[path]] == ["outer"]
 
     with (tiny / "src" / "polystart" / "local" / "outer.pxd").open("a") as declarations:
         declarations.write('cdef extern from "missing.h":\n    pass\n')

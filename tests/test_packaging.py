@@ -17,7 +17,8 @@ import polystart
 ROOT = Path(__file__).resolve().parents[1]
 BUILD_FILES = ["setup.py", "pyproject.toml", "MANIFEST.in"]
 TINY_PACKAGE = {
-    "__init__.py": '__version__ = "0"\n',
+    "__init__.py": "",
+    "version.py": '__version__ = "0"\n',
     "py.typed": "",
     "local/__init__.py": "",
     "local/inner.py": "def twice(x):\n    return 2 * x\n",
@@ -90,7 +91,7 @@ def test_the_source_distribution_can_rebuild_the_kernels(project):
 def test_with_nothing_compiled_the_wheel_holds_the_python_files(tiny, variables):
     with zipfile.ZipFile(build(tiny, "wheel", **variables)) as wheel:
         names = {Path(name).name for name in wheel.namelist() if name.startswith("polystart/")}
-    assert names == {"__init__.py", "py.typed", "inner.py", "outer.py"}
+    assert names == {"__init__.py", "version.py", "py.typed", "inner.py", "outer.py"}
 
 
 def test_a_release_wheel_is_not_built_without_its_kernels(tiny):

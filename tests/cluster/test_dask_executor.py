@@ -8,7 +8,7 @@ import dask.config
 import pytest
 from distributed import Client, LocalCluster
 
-from polystart.cluster import worker
+from polystart.cluster import reply
 from polystart.cluster.placement import open_executor
 
 
@@ -110,11 +110,11 @@ def test_exceptions_are_raised_from_take_and_spare_the_worker(client, run):
 
 def test_other_versions_on_the_workers(client, run, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setitem(worker.versions(), "scipy", "0.1")
+        patch.setitem(reply.versions(), "scipy", "0.1")
         with pytest.warns(RuntimeWarning, match=r"scipy .* \(here 0\.1\)") as caught:
             assert run(abs, [-1, -2, -3], client=client) == [1, 2, 3]
         assert len(caught) == 1
-    monkeypatch.setitem(worker.versions(), "polystart", "0.0.0.1")
+    monkeypatch.setitem(reply.versions(), "polystart", "0.0.0.1")
     with pytest.raises(RuntimeError, match=r"this process has polystart 0\.0\.0\.1"):
         run(abs, [0], client=client)
 

@@ -119,7 +119,7 @@ def _settled(
         for step, (middle, spread) in sorted(tried.items())
         if abs(middle[row] - given) * step > TELLING * noise
     ]
-    if len(telling) < 2:
+    if not telling[1:]:
         return None
     (first, spread, step), (second, _, _) = telling[:2]
     # Steps too long for a fast oscillation give small estimates, but never the same one twice.

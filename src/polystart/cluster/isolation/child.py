@@ -22,7 +22,8 @@ from polystart.cluster.reply import Reply
 
 _STOP_SECONDS = 2.0
 _BOOT = (
-    "import sys; sys.path[:] = sys.argv[3:]; from polystart.cluster.isolation.watchdog import main; "
+    "import sys; sys.path[:] = sys.argv[3:]; "
+    "from polystart.cluster.isolation.watchdog import main; "
     "main(int(sys.argv[1]), int(sys.argv[2]))"
 )
 

@@ -17,12 +17,14 @@ from benchmarks import (
     scaling,
     service,
 )
+from benchmarks.everyday import trust
 from benchmarks.report import print_environment, print_targets
 
 # Each has add_arguments(parser), and run(arguments), which returns its targets.
 COMMANDS = {
     "local": local,
     "blind": blind,
+    "trust": trust,
     "race": race,
     "large": large,
     "overhead": overhead,

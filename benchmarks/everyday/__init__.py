@@ -1,0 +1,1 @@
+"""Seeded everyday problems in random units, and an independent check of their ends."""

@@ -149,7 +149,7 @@ class FewerMinimaWarning(UserWarning):
 
 
 class NoSolutionError(RuntimeError):
-    """No start reached a minimum. `result` has every start, and the least infeasible point."""
+    """No start ended at a feasible point. `result` has every start, and the least infeasible."""
 
     def __init__(self, message: str, result: Result) -> None:
         super().__init__(message)

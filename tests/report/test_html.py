@@ -71,4 +71,4 @@ def test_a_cheaper_unfinished_start_puts_the_verdict_in_doubt():
             workers=0,
             options=polystart.Options(max_iterations=2),
         )
-    assert "Converged, but a lower cost was seen" in render_report(result)
+    assert "Not converged" in render_report(result)

@@ -67,7 +67,7 @@ class Backwards:
 
 def run(job=None, fatal=None):
     plan = make_plan()
-    return Coordinator(plan, Backwards(job or plan.job, fatal)).run()
+    return Coordinator(plan, Backwards(job or plan.solver, fatal)).run()
 
 
 def test_only_the_best_details_are_kept():
@@ -86,7 +86,7 @@ def test_a_crashed_start_is_counted_by_name():
 @pytest.mark.parametrize("drift", [0, 1e-3])
 def test_a_pruned_detail_is_solved_for_again_uncounted(drift):
     def forgetful(batch):
-        outcomes = make_plan().job(batch)
+        outcomes = make_plan().solver(batch)
         if len(batch.indices) > 1:
             outcomes.details.clear()
         else:
@@ -103,7 +103,7 @@ def test_a_pruned_detail_is_solved_for_again_uncounted(drift):
 
 def with_a_cheap_end(status):
     def job(batch):
-        outcomes = make_plan().job(batch)
+        outcomes = make_plan().solver(batch)
         if batch.indices[0] == 0:
             row = outcomes.rows[0]
             row["status"], row["x"], row["cost"] = CODES[status], 0.5, 1e-5
@@ -112,17 +112,15 @@ def with_a_cheap_end(status):
     return conclude(run(job), 0, Presentation(), CONTEXT)
 
 
-def test_a_cheaper_unfinished_end_is_pointed_out():
-    result, (warning,) = with_a_cheap_end(Status.ITERATION_LIMIT)
-    assert result.success
-    assert "Start 0 reached a lower cost" in str(warning)
+@pytest.mark.parametrize(
+    "status", [Status.STALLED, Status.PLATEAU, Status.ITERATION_LIMIT, Status.DIVERGED]
+)
+def test_the_cheapest_end_is_returned_with_its_doubt(status):
+    result, (warning,) = with_a_cheap_end(status)
+    assert (result.success, result.cost, result.minima[0].status) == (False, 1e-5, status)
+    assert status.meaning in result.message
+    assert f"(1e-05 against {result.minima[1].cost:.6g})" in result.message
     assert str(warning) in result.message
-
-
-def test_a_stalled_best_point_is_not_a_success():
-    result, _ = with_a_cheap_end(Status.STALLED)
-    assert (result.success, result.cost) == (False, 1e-5)
-    assert Status.STALLED.meaning in result.message
 
 
 def test_batches_last_a_tenth_of_a_second_and_shrink_at_the_end():

@@ -17,22 +17,18 @@ from polystart.result import CurveFitResult, FewerMinimaWarning, NoSolutionError
 from polystart.search.stopping import REASONS
 from polystart.uncertainty.context import RefitContext
 
-_UNFINISHED = (Status.ITERATION_LIMIT, Status.PLATEAU, Status.DIVERGED)
-_IS_UNFINISHED = np.array([status in _UNFINISHED for status in STATUSES])
 _FAILED = (Status.ERROR, Status.BAD_DERIVATIVES, Status.CRASHED, Status.TIMED_OUT)
-_CLEARLY = 1e-6
 
 
 def conclude(
     findings: Findings, seed: int, style: Presentation, context: RefitContext
 ) -> tuple[Result, list[Warning]]:
-    """The result and its warnings. Raises NoSolutionError if all starts ran and found nothing."""
+    """The result and its warnings. Raises NoSolutionError if all ran, and no end is feasible."""
     ledger = findings.ledger
     result = present(findings, seed, style, context)
     if not result.minima and result.stop_reason is None:
         raise NoSolutionError(_post_mortem(result, ledger, _least_bad(ledger)), result)
-    doubt = _cheaper_unfinished(ledger, result.minima[0].start) if result.minima else None
-    warnings = _warnings(result, findings, doubt)
+    warnings = _warnings(result, findings)
     if (directory := context.directory) is not None:
         from polystart.store.intervals import restore
 
@@ -69,8 +65,7 @@ def present(
     minima = [_minimum(ledger, group, style.absolute_sigma) for group in findings.groups]
     if minima:
         shown = minima[0].start
-        doubt = _cheaper_unfinished(ledger, shown)
-        message = " ".join(filter(None, (_verdict(minima[0], ledger.n_done), doubt)))
+        message = _verdict(minima[0], ledger)
     else:
         shown = _least_bad(ledger)
         message = f"No minimum was found from {plural(ledger.n_done, 'start')}."
@@ -112,6 +107,7 @@ def _minimum(ledger: Ledger, group: Group, absolute_sigma: bool) -> Minimum:
         _linear=ledger.problem.linear,
         _flat=group.flat,
         _absolute_sigma=absolute_sigma,
+        _has_twin=group.has_twin,
     )
 
 
@@ -123,37 +119,44 @@ def _detail(ledger: Ledger, index: int) -> Detail:
     return Detail(vector, matrix, vector, matrix, vector, np.empty(0, dtype=np.intp))
 
 
-def _verdict(best: Minimum, n_starts: int) -> str:
-    share = f"{best.hits} of {plural(n_starts, 'start')}"
+def _verdict(best: Minimum, ledger: Ledger) -> str:
     if best.status is Status.CONVERGED:
-        verdict = f"The best minimum was reached from {share}."
+        verdict = f"The best minimum was reached from {_share(best, ledger)}."
     else:
-        verdict = f"The best point, reached from {share}, did not converge: {best.status.meaning}."
+        verdict = _doubt(best, ledger)
     if not best.identifiable:
         verdict += " It is not identifiable: other values of the variables fit equally well."
+    elif best._has_twin:
+        verdict += " Other minima fit equally well"
+        verdict += "; raise n_best to list them." if ledger.ranking.n_best == 1 else "."
     return verdict
 
 
-def _cheaper_unfinished(ledger: Ledger, best: int) -> str | None:
-    rows = ledger.rows
-    if not _IS_UNFINISHED[rows["status"]].any():
-        return None
-    ceiling = rows["cost"][best] * (1 - _CLEARLY) - rows["cost_accuracy"][best]
-    feasible = rows["violation"] <= ledger.feasibility_tol
-    cheaper = np.flatnonzero(_IS_UNFINISHED[rows["status"]] & feasible & (rows["cost"] < ceiling))
-    if not len(cheaper):
-        return None
-    index = cheaper[np.argmin(rows["cost"][cheaper])]
-    status = STATUSES[rows["status"][index]]
-    return (
-        f"Start {index} reached a lower cost than the best minimum ({rows['cost'][index]:.6g} "
-        f"against {rows['cost'][best]:.6g}) but ended as {status}: {status.meaning}."
+def _share(best: Minimum, ledger: Ledger) -> str:
+    return f"{best.hits} of {plural(ledger.n_done, 'start')}"
+
+
+def _doubt(best: Minimum, ledger: Ledger) -> str:
+    """What to know of a best point that did not converge."""
+    doubt = (
+        f"The best point, reached from {_share(best, ledger)}, did not converge. "
+        f"It ended as {best.status}: {best.status.meaning}."
     )
+    converged = ledger.rows["status"] == CODES[Status.CONVERGED]
+    if converged.any():
+        other = ledger.rows["cost"][converged].min()
+        doubt += (
+            f" Start {best.start} reached a lower cost there than the best converged minimum "
+            f"({best.cost:.6g} against {other:.6g})."
+        )
+    return doubt
 
 
-def _warnings(result: Result, findings: Findings, doubt: str | None) -> list[Warning]:
+def _warnings(result: Result, findings: Findings) -> list[Warning]:
     ledger = findings.ledger
-    warnings: list[Warning] = [] if doubt is None else [RuntimeWarning(doubt)]
+    warnings: list[Warning] = []
+    if result.minima and not result.success:
+        warnings.append(RuntimeWarning(_doubt(result.minima[0], ledger)))
     if (failure := ledger.first_failure) is not None:
         failed = Counter({name: n for name, n in result.counts.items() if name in _FAILED})
         warnings.append(

@@ -140,7 +140,7 @@ def _plan(setup: Setup, settings: Settings, seed: int, rules: StoppingRules) -> 
     n_best = as_count(settings.n_best, "n_best", 1)
     size = settings.batch_size
     return Plan(
-        BatchSolver(setup.problem, options, RankingRules(n_best)),
+        BatchSolver(setup.problem, options, RankingRules(n_best, n_given=len(setup.given))),
         _starts(setup, settings.strategy, seed, options),
         count_starts(settings.n_starts, n_best, len(setup.given), setup.problem.n),
         None if size is None else as_count(size, "batch_size", 1),

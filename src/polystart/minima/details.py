@@ -17,7 +17,7 @@ def prune_details(
         return details
     held = sorted(details)
     ends = rows[held]
-    best = [group.index for group in rank(ends, ranking)]
+    best = [group.index for group in rank(ends, ranking.among(held))]
     keep = best or [least_infeasible(ends, feasibility_tol) or 0]
     return {held[place]: details[held[place]] for place in keep}
 

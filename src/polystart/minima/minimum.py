@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,9 +10,6 @@ from polystart.problem.arrays import Floats, Ints, Mask
 from polystart.problem.outcomes import Detail
 from polystart.problem.status import Status
 from polystart.problem.wording import abridged
-
-if TYPE_CHECKING:
-    pass
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +28,8 @@ class Minimum:
     _linear: Floats
     _flat: Mask
     _absolute_sigma: bool
+    _has_twin: bool = False
+    """Another minimum has the same cost."""
 
     @property
     def fun(self) -> Floats:

@@ -3,7 +3,6 @@
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,9 +12,6 @@ from polystart.problem.arrays import Floats
 from polystart.problem.intervals import Bootstrap, Profile
 from polystart.problem.outcomes import STATUSES, Rows
 from polystart.problem.series import Series
-
-if TYPE_CHECKING:
-    pass
 
 
 @dataclass(frozen=True, eq=False, repr=False)

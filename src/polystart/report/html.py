@@ -75,8 +75,6 @@ def _verdict(result: SearchSummary) -> tuple[str, str]:
         return "doubt", "Not converged"
     if result.unidentifiable:
         return "doubt", "Converged, but not identifiable"
-    if "reached a lower cost" in result.message:
-        return "doubt", "Converged, but a lower cost was seen"
     if unfinished:
         return "doubt", "Converged, in a partial search"
     return "good", "Converged"

@@ -13,8 +13,9 @@ from polystart.local.controls import Controls
 from polystart.local.end import End
 from polystart.local.options import Options, largest_violation
 from polystart.local.solver import LocalSolver
+from polystart.minima.agreement import cost_reach
 from polystart.minima.details import prune_details, size_of
-from polystart.minima.ranking import RankingRules
+from polystart.minima.ranking import RankingRules, mark_infeasible
 from polystart.problem.arrays import Floats
 from polystart.problem.outcomes import (
     Batch,
@@ -29,7 +30,6 @@ from polystart.problem.returns import as_values
 from polystart.problem.status import Status
 from polystart.search.row_writer import RowWriter
 
-_ONLY_BEST = RankingRules(1)
 _WORKING_BYTES = 2**24
 
 
@@ -68,8 +68,9 @@ class BatchSolver:
         writer, outcomes = RowWriter(rows, batch.points), Outcomes(batch.indices, rows)
         details: dict[int, Detail] = {}
         indices = batch.indices.tolist()
-        # When one minimum is ranking, no end that costs more than a converged one can be shown.
-        only_best, detail_below = self.ranking == _ONLY_BEST and self.note is None, np.inf
+        ranking = self.ranking.among(indices)
+        # When one minimum is wanted, no end that costs more than a converged one can be shown.
+        only_best, detail_below = ranking.n_best == 1 and self.note is None, np.inf
         held, deadline = 0, perf_counter() + batch.seconds
         for row, index in enumerate(indices):
             if (began := perf_counter()) > deadline and row:
@@ -90,16 +91,22 @@ class BatchSolver:
                 outcomes.lengths.setdefault((len(detail.fun), len(detail.constraint_values)), index)
                 details[row] = detail
                 if only_best and end.status is Status.CONVERGED:
-                    detail_below = min(detail_below, end.cost)
+                    reach = cost_reach(end.cost, end.cost_accuracy)
+                    detail_below = min(detail_below, end.cost + reach)
                 held += size_of(detail)
-                if held > _WORKING_BYTES and len(details) > 2 * self.ranking.n_best:
-                    details, held = self._prune(rows, details), 0
+                if held > _WORKING_BYTES and len(details) > 2 * ranking.n_best:
+                    details, held = self._prune(rows[: row + 1], details, ranking), 0
         steps.begin(NO_STEP)
-        outcomes.details = {indices[row]: kept for row, kept in self._prune(rows, details).items()}
+        details = self._prune(outcomes.rows, details, ranking)
+        outcomes.details = {indices[row]: kept for row, kept in details.items()}
         return outcomes
 
-    def _prune(self, rows: Rows, details: dict[int, Detail]) -> dict[int, Detail]:
-        return prune_details(rows, details, self.ranking, self.feasibility_tol)
+    def _prune(
+        self, rows: Rows, details: dict[int, Detail], ranking: RankingRules
+    ) -> dict[int, Detail]:
+        if self.problem.nonlinear or len(self.problem.linear):
+            mark_infeasible(rows, self.feasibility_tol)
+        return prune_details(rows, details, ranking, self.feasibility_tol)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -35,7 +35,7 @@ class Progress:
     elapsed: float
     """Seconds since this call began."""
     x: Floats | None
-    """The cheapest minimum so far; None, with an infinite cost, before the first."""
+    """The cheapest feasible end so far; None, with an infinite cost, before the first."""
     cost: float
     _count_hits: Callable[[], int]
 

@@ -1,10 +1,12 @@
-"""StoppingRules that stop a search at the shortest prefix of starts that meets them."""
+"""Rules that stop a search at the shortest prefix of starts that meets them."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from polystart.minima.ranking import Group, RankingRules, is_candidate, rank
+from polystart.minima.agreement import SAME_MINIMUM, costs_agree, values_agree
+from polystart.minima.plainness import may_be_plainer
+from polystart.minima.ranking import SETTLED, Group, RankingRules, has_status, is_candidate, rank
 from polystart.problem.arrays import Mask
 from polystart.problem.outcomes import CODES, Rows
 from polystart.problem.status import Status
@@ -13,7 +15,10 @@ _WINDOW = 4096
 
 
 class CostTarget:
-    """Some start reached a minimum that costs no more than this."""
+    """Some start reached a minimum that costs no more than this.
+
+    An unfinished end does not count: a later start may yet converge.
+    """
 
     reason = "target_cost"
 
@@ -26,7 +31,7 @@ class CostTarget:
         first, new = self._seen, rows[self._seen :]
         self._seen = len(rows)
         cheap = (new["cost"] <= self._cost).nonzero()[0]
-        met = cheap[is_candidate(new[cheap])] if len(cheap) else cheap
+        met = cheap[has_status(new[cheap], SETTLED)] if len(cheap) else cheap
         return first + int(met[0]) + 1 if len(met) else None
 
 
@@ -70,13 +75,19 @@ class HitsTarget:
         if self._best is None:
             return candidate, upsets
         best, flat = rows[self._best.index], self._best.flat
-        slack = np.fmax(new["cost_accuracy"], 0.0) + np.fmax(best["cost_accuracy"], 0.0)
+        slacks, points = new["cost_accuracy"], (new["x"], new["accuracy"])
         with np.errstate(all="ignore"):
-            near = np.abs(new["x"] - best["x"]) <= new["accuracy"] + best["accuracy"]
-            agrees = candidate & (near | flat).all(axis=1) & (np.abs(cost - best["cost"]) <= slack)
+            close = costs_agree(cost, slacks, best["cost"], best["cost_accuracy"], SAME_MINIMUM)
+            close |= (cost <= slacks) & (best["cost"] <= best["cost_accuracy"])
+            close &= candidate
+            near = values_agree(*points, best["x"], best["accuracy"])
+        agrees = close & (near | flat).all(axis=1)
         widens = (np.isinf(new["accuracy"]) & ~flat).any(axis=1)
         settles = best["status"] != CODES[Status.CONVERGED]
-        return agrees, upsets | (agrees & converged & (widens | settles))
+        is_given = np.arange(self._seen, self._seen + len(new)) < self._ranking.n_given
+        precedes = is_given | may_be_plainer(*points, best["x"], best["accuracy"])
+        upsets |= close & ((converged & (widens | settles)) | (precedes & ~agrees))
+        return agrees, upsets
 
     def _rank(self, rows: Rows) -> None:
         (self._best,) = rank(rows, self._ranking)

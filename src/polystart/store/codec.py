@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from polystart.minima.ledger import Ledger
+from polystart.minima.ranking import mark_infeasible
 from polystart.problem.outcomes import CODES, STATUSES, Detail, Failure, Outcomes, row_type
 from polystart.problem.presentation import Presentation
 from polystart.problem.series import Series
@@ -38,14 +40,18 @@ def pack_outcomes(arrived: Sequence[Outcomes], codec: NoteCodec | None) -> Recor
     lengths = {sizes: index for one in arrived for sizes, index in one.lengths.items()}
     header = {
         "statuses": [status.value for status in STATUSES],
+        "marks_infeasible": True,
         "failure": None if first is None else [first.index, first.summary, first.traceback],
         "lengths": [[*sizes, index] for sizes, index in lengths.items()],
     }
     return Record(header, arrays)
 
 
-def unpack_outcomes(record: Record, n_starts: int, codec: NoteCodec | None = None) -> Outcomes:
-    """The record's starts below `n_starts`."""
+def unpack_outcomes(
+    record: Record, ledger: Ledger, codec: NoteCodec | None = None, prefix: int | None = None
+) -> Outcomes:
+    """The record's starts that the ledger has room for, or only those below `prefix`."""
+    n_starts = prefix or len(ledger.rows)
     arrays, header = record.arrays, record.fields
     wanted = arrays["index"] < n_starts
     indices = arrays["index"][wanted]
@@ -56,6 +62,9 @@ def unpack_outcomes(record: Record, n_starts: int, codec: NoteCodec | None = Non
     for stored in np.unique(rows["status"]).tolist():
         codes[stored] = _code(header["statuses"][stored])
     rows["status"] = codes[rows["status"]]
+    if not header.get("marks_infeasible"):  # The first release gave every end a cost accuracy.
+        rows["cost_accuracy"] = np.fmax(rows["cost_accuracy"], 0.0)
+        mark_infeasible(rows, ledger.feasibility_tol)
     outcomes = Outcomes(indices, rows)
     outcomes.lengths = {(m, n_nonlinear): index for m, n_nonlinear, index in header["lengths"]}
     if header["failure"] is not None and header["failure"][0] < n_starts:

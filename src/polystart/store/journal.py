@@ -95,7 +95,7 @@ class Journal:
         """Enter the stored starts in the ledger, yielding each batch, then begin to write."""
         reader = self._reader
         for record in reader.batches():
-            outcomes = codec.unpack_outcomes(record, len(ledger.rows), self._spec.notes)
+            outcomes = codec.unpack_outcomes(record, ledger, self._spec.notes)
             ledger.record(outcomes)
             yield outcomes
         details = codec.unpack_details(reader.entries(codec.DETAIL))

@@ -96,7 +96,7 @@ def _read_findings(reader: Reader, view: Record, prefix: int | None, running: bo
     # A live writer may replace a detail between two reads; reading on catches up with it.
     for _ in range(_ATTEMPTS if running else 1):
         for record in reader.batches():
-            ledger.record(codec.unpack_outcomes(record, prefix or len(ledger.rows)))
+            ledger.record(codec.unpack_outcomes(record, ledger, prefix=prefix))
         details |= codec.unpack_details(reader.entries(codec.DETAIL))
         groups = rank(ledger.rows, ledger.ranking)
         if not (missing := [group.index for group in groups if group.index not in details]):
@@ -122,9 +122,9 @@ def _empty_ledger(view: Record) -> Ledger:
     rows, variables = (np.full(size, np.inf) for size in linear.shape)
     problem = Problem(Function(_no_model), -variables, variables, linear, -rows, rows)
     fields = view.fields
-    return Ledger(
-        problem, RankingRules(**fields["wanted"]), fields["feasibility_tol"], fields["n_starts"]
-    )
+    # The first release stored the number of given starts only with the style.
+    ranking = {"n_given": fields["style"].get("first_uniform") or 0} | fields["wanted"]
+    return Ledger(problem, RankingRules(**ranking), fields["feasibility_tol"], fields["n_starts"])
 
 
 def _no_model(x: Floats) -> NoReturn:

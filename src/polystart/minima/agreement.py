@@ -1,0 +1,40 @@
+"""When two ends agree, in cost or in place.
+
+Each end comes with its own accuracies, and a vague one would agree with anything. So two ends may
+differ by the sum of their accuracies only as far as the sharper of them allows.
+"""
+
+import numpy as np
+
+from polystart.problem.arrays import Floats, Mask
+
+SAME_MINIMUM = 2e-3
+"""The most, as a share of the cost, by which a vague end may miss the minimum that it is at."""
+EQUAL_FIT = 1e-4
+"""The same for ends at different places, whose costs are all that speaks for a tie."""
+VAGUER = 1e4
+"""An end may be this many times less sure of a variable than another, and still be believed."""
+_ROOT_SPREAD = 1e8
+"""Solves of an exact fit stop at residuals up to 1e4 times those that the sharpest can resolve."""
+
+
+def costs_agree(costs: Floats, slacks: Floats, cost: float, slack: float, share: float) -> Mask:
+    """Which of `costs` equal `cost`. A slack is the accuracy of a cost."""
+    sharper = np.minimum(slacks, slack)
+    allowed = np.maximum(2 * sharper, np.minimum(slacks + slack, share * np.minimum(costs, cost)))
+    agree: Mask = np.abs(costs - cost) <= allowed
+    if cost <= slack:
+        agree |= (costs <= slacks) & (np.maximum(costs, cost) / _ROOT_SPREAD <= sharper)
+    return agree
+
+
+def cost_reach(cost: float, slack: float) -> float:
+    """No cost that is further than this from `cost` agrees with it."""
+    return _ROOT_SPREAD * slack if cost <= slack else max(2 * slack, SAME_MINIMUM * cost)
+
+
+def values_agree(points: Floats, accuracies: Floats, x: Floats, accuracy: Floats) -> Mask:
+    """For each of `points` and each variable, whether it is at `x`."""
+    allowed = np.minimum(accuracies + accuracy, VAGUER * np.minimum(accuracies, accuracy))
+    agree: Mask = np.abs(points - x) <= allowed
+    return agree

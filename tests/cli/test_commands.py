@@ -112,6 +112,17 @@ def test_mistakes_get_words_and_a_code(words, code, told):
     assert told in invoke(*words, code=code).stderr
 
 
+def test_a_best_point_that_did_not_converge_is_shown_but_is_no_success():
+    Path("model.py").write_text("def line(x, a, b):\n    return a * 2 ** (b * x)\n")
+    Path("job.toml").write_text(PYTHON_JOB + "[solver]\nmax_iterations = 1\n")
+    words = ("run", "job.toml", "--starts", "3")
+    done = invoke(*words, "--workers", "0", code=1)
+    assert "iteration_limit" in done.stdout
+    assert "Error: the best point did not converge" in done.stderr
+    told = answer(*words, code=1)
+    assert (told["success"], told["minima"][0]["status"]) == (False, "iteration_limit")
+
+
 def test_a_python_model_that_raises_is_shown_its_own_line_only():
     Path("model.py").write_text("def line(x, a):\n    return a * undefined\n")
     said = invoke("run", "job.toml", "--workers", "0", code=1).stderr

@@ -15,6 +15,8 @@ from polystart.problem.input_errors import InputError
 from polystart.problem.problem import ModelShapeError
 from polystart.store.errors import RunDirectoryError
 
+NOT_CONVERGED = "the best point did not converge, so it may not be a minimum"
+
 
 class Exit(IntEnum):
     NO_MINIMUM = 1

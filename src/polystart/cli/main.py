@@ -57,7 +57,7 @@ def main() -> None:
     \b
     Exit codes:
       0    done
-      1    no minimum was found
+      1    no minimum was found, or the best point, which is printed, did not converge
       2    a mistake in the command, model, data or job file
       3    a run directory, cluster, output file or optional package cannot be used
       4    --max-time ended the search early; the result so far is printed

@@ -2,18 +2,22 @@
 
 import sys
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import click
 
 from polystart.api.conclusion import load_result
 from polystart.cli.console import plain_warnings, print_json, say
+from polystart.cli.outputs import EXPORT, REPORT, check_output, is_among
+from polystart.jobs.input_files import is_input_of_run
 from polystart.problem.input_errors import InputError
 from polystart.problem.wording import format_counts
 from polystart.report.export import write_minima, write_starts
 from polystart.result import Result
 from polystart.search.stopping import REASONS
 from polystart.store.loading import read_state
+from polystart.store.metadata import read_metadata
 
 _STDOUT = Path("-")
 _SERVICE_RECORD = "record.json"  # Not imported: the service's state needs a POSIX system.
@@ -46,7 +50,8 @@ def _next_step(directory: Path) -> str:
 
 def report_run(directory: Path, output: Path) -> None:
     with plain_warnings() as said:
-        result, about = load_result(directory), read_state(directory).metadata
+        result, about = load_result(directory), read_metadata(directory)
+    check_output(output, REPORT, directory, partial(is_input_of_run, about))
     write_report(result, output, about.get("title"), [*about.get("notes", ()), *said])
 
 
@@ -55,7 +60,6 @@ def write_report(result: Result, output: Path, title: str | None, notes: Sequenc
 
     with plain_warnings():
         page = render_report(result, title=title, notes=notes)
-    output.parent.mkdir(parents=True, exist_ok=True)
     output.write_text(page, encoding="utf-8")
     say(f"Report: {output}")
 
@@ -63,10 +67,14 @@ def write_report(result: Result, output: Path, title: str | None, notes: Sequenc
 def export_run(directory: Path, minima: Path | None, starts: Path | None) -> None:
     if minima is None and starts is None:
         minima = _STDOUT
-    if minima == starts:
+    if minima is not None and starts is not None and is_among(minima, [starts]):
         raise InputError("--minima and --starts need different files")
     with plain_warnings():
         result = load_result(directory)
+        is_input = partial(is_input_of_run, read_metadata(directory))
+    for target in (minima, starts):
+        if target is not None and target != _STDOUT:
+            check_output(target, EXPORT, directory, is_input)
     for target, write in ((minima, write_minima), (starts, write_starts)):
         if target is not None:
             write(result, sys.stdout if target == _STDOUT else target)

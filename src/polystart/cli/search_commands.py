@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from polystart.cli.console import (
+    NOT_CONVERGED,
     Exit,
     fail,
     plain_warnings,
@@ -17,7 +18,9 @@ from polystart.cli.console import (
     stdout_to_stderr,
     warn,
 )
+from polystart.cli.outputs import REPORT, check_output, is_among
 from polystart.jobs.assembly import Fit, assemble
+from polystart.jobs.input_files import input_files
 from polystart.jobs.job import Job
 from polystart.jobs.solve import Outcome, solve
 from polystart.jobs.validation import check_job
@@ -29,7 +32,7 @@ def search(job: Job, given: Mapping[str, Any], job_file: Path | None = None) -> 
     """`given` holds the command's options."""
     check_job(job)
     if given["report"] is not None:
-        _check_report(given["report"], [job_file, *(data.file for data in job.data)])
+        _check_report(given, job)
     with plain_warnings() as warned, stdout_to_stderr():
         with within(job_file):
             fit = assemble(job)
@@ -45,12 +48,15 @@ def search(job: Job, given: Mapping[str, Any], job_file: Path | None = None) -> 
     if given["report"] is not None:
         from polystart.cli.run_directory_commands import write_report
 
+        _check_report(given, job)  # Again, since the search may have been long.
         write_report(result, given["report"], job.title, [*fit.description, *warnings])
     if result.stop_reason == "max_time":
         say(_how_to_resume(given["run_dir"]))
         sys.exit(Exit.STOPPED_EARLY)
     if not result.minima:
         fail(outcome.failure or result.message, Exit.NO_MINIMUM)
+    if not result.success:
+        fail(NOT_CONVERGED, Exit.NO_MINIMUM)
 
 
 def _solve(fit: Fit, given: Mapping[str, Any]) -> Outcome:
@@ -96,10 +102,8 @@ def _how_to_resume(run_dir: Path | None) -> str:
     return f"To resume, run the same command again. To see what it has: polystart report {run_dir}"
 
 
-def _check_report(report: Path, inputs: list[Path | str | None]) -> None:
-    """Before the search, which may be long."""
-    if report.resolve() in [Path(path).resolve() for path in inputs if path is not None]:
-        raise InputError(f"--report {report} would overwrite an input")
+def _check_report(given: Mapping[str, Any], job: Job) -> None:
     if not all(map(find_spec, ("matplotlib", "jinja2"))):
         raise ImportError("--report needs the plot extra: pip install 'polystart[plot]'")
-    report.parent.mkdir(parents=True, exist_ok=True)
+    inputs = input_files(job)
+    check_output(given["report"], REPORT, given["run_dir"], lambda path: is_among(path, inputs))

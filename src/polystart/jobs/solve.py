@@ -9,6 +9,7 @@ from typing import Any
 
 from polystart.api.runner import RunInputs, Settings, run
 from polystart.jobs.assembly import Fit, assemble
+from polystart.jobs.input_files import describe_inputs
 from polystart.jobs.job import Job
 from polystart.problem.presentation import Presentation
 from polystart.result import FewerMinimaWarning, NoSolutionError, Result
@@ -64,6 +65,8 @@ def solve(
         for name, column in sample.columns.items()
     }
     metadata = {"title": job.title, "notes": [*fit.description, *fit.warnings]}
+    if run_dir is not None:
+        metadata |= describe_inputs(job)
     try:
         result, cautions = run(
             fit.setup, settings, style, RunInputs(data=data, metadata=metadata, cancel=cancel)

@@ -253,3 +253,15 @@ def test_the_client_needs_no_service_extra_and_fit_no_client():
     )
     said = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout
     assert not {b"fastapi", b"uvicorn", b"prometheus_client", b"distributed"} & set(said.split())
+
+
+def test_a_best_point_that_did_not_converge_is_shown_but_is_no_success(server):
+    server.script += [(200, job()), (200, result(success=False, message="It did not converge."))]
+    done = invoke("result", "j1", code=1)
+    assert "2.5" in done.stdout
+    assert "did not converge" in done.stderr
+
+
+def test_a_report_never_replaces_the_data(server):
+    assert "overwrite" in invoke("result", "j1", "--wait", "--report", "line.csv", code=2).stderr
+    assert not server.seen

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import click
 
-from polystart.cli.console import Exit, print_json, say, warn
+from polystart.cli.console import NOT_CONVERGED, Exit, print_json, say, warn
+from polystart.cli.outputs import REPORT, check_output
 from polystart.cli.remote.client import (
     Link,
     RemoteExit,
@@ -68,6 +69,8 @@ def list_jobs(link: Link, as_json: bool) -> None:
 
 def show_result(link: Link, job_id: str, report: Path | None, wait: bool, as_json: bool) -> None:
     path, patience = _path(job_id), OUTAGE_SECONDS if wait else 0
+    if report is not None:
+        check_output(report, REPORT)
     job = link.ask(JobSummary, "GET", path)
     if wait:
         job = _wait(link, job_id)
@@ -81,7 +84,7 @@ def show_result(link: Link, job_id: str, report: Path | None, wait: bool, as_jso
         click.echo(f"{printable(job.title)}\n{result_text(result)}")
     if report is not None:
         page = link.send("GET", f"{path}/report", patience).content
-        report.parent.mkdir(parents=True, exist_ok=True)
+        check_output(report, REPORT)  # Again, since the wait may have been long.
         report.write_bytes(page)
         say(f"Report: {report}")
     _exit_by_outcome(job, result)
@@ -157,6 +160,8 @@ def _exit_by_outcome(job: JobSummary, result: JobResult) -> None:
         raise ServiceError(job.message or result.message, Exit.NO_MINIMUM)
     if job.state == "failed":
         raise _failure(job)
+    if not result.success:
+        raise ServiceError(NOT_CONVERGED if result.minima else result.message, Exit.NO_MINIMUM)
 
 
 def _failure(job: JobSummary) -> ServiceError:

@@ -9,7 +9,7 @@ from polystart.cli.options import FILE, json_option
 _EXIT_CODES = """\b
 Exit codes:
   0  done                            5  the token is missing or wrong
-  1  no minimum was found            6  there is no job with that id
+  1  no converged minimum            6  there is no job with that id
   2  a mistake, or a job refused     7  not now: queue full, or job not ended
   3  the service cannot be used      8  the job failed
   4  cancelled, or out of time

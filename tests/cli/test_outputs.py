@@ -1,0 +1,78 @@
+"""No command writes over a job's inputs or a journal."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from polystart.cli.main import main
+from polystart.jobs.input_files import is_input_of_run
+
+JOB = """version = 1
+model = { python = "model.py:line", observed = "y" }
+data = [{ file = "line.csv" }]
+"""
+QUICK = ("--workers", "0", "--starts", "4")
+OLD_RUN = Path(__file__).parents[1] / "store" / "format_1" / "run"
+
+
+def invoke(*words, code=0):
+    done = CliRunner().invoke(main, words, catch_exceptions=False)
+    assert done.exit_code == code, done.output
+    return done
+
+
+def contents():
+    return {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+
+
+@pytest.fixture(autouse=True)
+def moved_job(tmp_path, monkeypatch):
+    (first := tmp_path / "first").mkdir()
+    (first / "line.csv").write_text("x,y\n0,1\n1,3\n2,5\n3,7.4\n")
+    (first / "model.py").write_text("def line(x, a, b):\n    return a + b * x\n")
+    (first / "job.toml").write_text(JOB)
+    invoke("run", str(first / "job.toml"), *QUICK)
+    monkeypatch.chdir(first.rename(tmp_path / "moved"))
+    shutil.copytree(OLD_RUN, "old.run")
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ("export", "job.run", "--minima"),
+        ("export", "old.run", "--minima", "new.csv", "--starts"),
+        ("report", "job.run", "-o"),
+        ("run", "job.toml", "--run-dir", "new.run", "--report"),
+        ("fit", "line.csv", "--model", "y = a*x", "--report"),
+    ],
+)
+def test_inputs_and_journals_are_refused_under_any_name(command):
+    Path("soft").symlink_to("line.csv")
+    os.link("job.run/journal.sqlite", "hard")
+    before = contents()
+    in_runs = ("old.run/journal.sqlite", "job.run/writer.lock", "new.run/journal.sqlite-journal")
+    for name in ("line.csv", "../moved/model.py", "job.toml", "soft", "hard", *in_runs):
+        assert "overwrite" in invoke(*command, name, code=2).stderr
+    assert contents() == before
+
+
+def test_an_output_replaces_an_earlier_one_or_an_empty_file():
+    Path("out.csv").touch()
+    for run, option in (("job.run", "--minima"), ("old.run", "--starts"), ("job.run", "--minima")):
+        invoke("export", run, option, "out.csv")
+    assert Path("out.csv").read_text().startswith("rank,")
+    invoke("export", "job.run", "--starts", os.devnull)
+    invoke("report", "job.run")
+    invoke("report", "job.run")
+    invoke("export", "job.run", "--minima", "out.csv", "--starts", "../moved/out.csv", code=2)
+
+
+def test_an_export_that_was_fitted_is_an_input():
+    invoke("export", "job.run", "--starts", "ends.csv")
+    invoke("fit", "ends.csv", "--model", "nfev = c*nit", "--run-dir", "ends.run", *QUICK)
+    Path("ends.csv").rename("renamed.csv")
+    assert "an input" in invoke("export", "ends.run", "--starts", "renamed.csv", code=2).stderr
+    assert is_input_of_run({"notes": ["Data: ends.csv, 4 rows"]}, Path("ends.csv"))

@@ -78,7 +78,7 @@ class OdeModel(OdeSimulator):
         style = Presentation(
             names=self.parameters,
             absolute_sigma=bool(absolute_sigma),
-            series=self._series(self._times(times), residuals),
+            series=self._series(self._observed_times(times), residuals),
         )
         inputs = RunInputs(data={"times": times, "data": residuals.data, "sigma": residuals.weight})
         result, cautions = run(setup, settings, style, inputs)

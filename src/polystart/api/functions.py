@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, cast
 
 import numpy as np
@@ -11,15 +12,14 @@ from numpy.typing import ArrayLike
 
 from polystart.api.conclusion import load_result
 from polystart.api.runner import RunInputs, Settings, run
+from polystart.api.single_precision import WIDENED, resumes_unwidened
 from polystart.local.options import Options
 from polystart.problem.arguments import as_directory
-from polystart.problem.curve import (
-    Observations,
-    as_observations,
-    curve_residuals,
-    data_ranges,
-    parameter_names,
-)
+from polystart.problem.containers import is_labelled, is_table
+from polystart.problem.curve import curve_residuals, parameter_names
+from polystart.problem.labelled import on_grid
+from polystart.problem.masked_residuals import honour_masks
+from polystart.problem.observations import Observations, as_observations, data_ranges
 from polystart.problem.presentation import Presentation
 from polystart.problem.series import Series
 from polystart.problem.setup import build_setup, residual_function
@@ -55,7 +55,8 @@ def least_squares(
     """Find the best local minima of ½‖fun(x)‖² under constraints, from many starts.
 
     Args:
-        fun: `fun(x, *args)` returns the residuals, shape (m,).
+        fun: `fun(x, *args)` returns the residuals, shape (m,). Those that are always masked
+            are left out.
         x0: Starts to try first, shape (n,) or (k, n). They count in `n_starts`.
         bounds: `(lower, upper)` or `scipy.optimize.Bounds`. Sides may be scalar or infinite.
         jac: `jac(x, *args)` returns shape (m, n). If None, and wherever it gives NaN,
@@ -87,8 +88,10 @@ def least_squares(
     Warns:
         FewerMinimaWarning: Fewer than `n_best` distinct minima were found.
     """
-    residuals = residual_function(fun, jac, args)
+    widen = not resumes_unwidened(run_dir, args if isinstance(args, tuple | list) else ())
+    residuals = residual_function(fun, jac, args, widen=widen)
     setup = build_setup(residuals, x0, bounds=bounds, constraints=constraints, start_box=start_box)
+    setup = honour_masks(setup, may_leave_out=True)
     settings = Settings(
         n_starts=n_starts,
         n_best=n_best,
@@ -107,7 +110,7 @@ def least_squares(
         options=options,
     )
     style = Presentation()
-    return _warned(*run(setup, settings, style, RunInputs()))
+    return _warned(*run(setup, settings, style, RunInputs(metadata=WIDENED if widen else None)))
 
 
 def curve_fit(  # noqa: PLR0917 - SciPy's order
@@ -142,8 +145,10 @@ def curve_fit(  # noqa: PLR0917 - SciPy's order
 
     Args:
         f: The model, `f(xdata, *p)`.
-        xdata: Passed to `f`; a list, tuple or array is first made an array of floats.
-        ydata: The observations, shape (m,).
+        xdata: Passed to `f`; a list, tuple or array is first made an array of floats. The
+            numbers in a pandas or xarray object are taken as float64.
+        ydata: The observations, shape (m,). One that is masked here, in `xdata` or in `sigma` is
+            left out.
         p0: Starts to try first. Without it, the number of parameters comes from the bounds or
             the signature of `f`.
         sigma: Standard deviations of `ydata`, scalar or (m,), or its covariance, (m, m).
@@ -154,7 +159,8 @@ def curve_fit(  # noqa: PLR0917 - SciPy's order
     The other arguments are those of `least_squares`. Constraints take p as one array.
     """
     data = as_observations(xdata, ydata, sigma)
-    residuals = curve_residuals(f, data, jac)
+    widen = not resumes_unwidened(run_dir, [xdata])
+    residuals = curve_residuals(f, data, jac, widen=widen)
     if not isinstance(absolute_sigma, bool | np.bool_):
         raise TypeError(f"absolute_sigma must be True or False, not {absolute_sigma!r}")
     names = parameter_names(f)
@@ -167,7 +173,7 @@ def curve_fit(  # noqa: PLR0917 - SciPy's order
         x0_name="p0",
         default_n=len(names),
     )
-    setup = replace(setup, data_ranges=data_ranges(data))
+    setup = honour_masks(replace(setup, data_ranges=data_ranges(data)), may_leave_out=False)
     settings = Settings(
         n_starts=n_starts,
         n_best=n_best,
@@ -191,7 +197,9 @@ def curve_fit(  # noqa: PLR0917 - SciPy's order
         absolute_sigma=bool(absolute_sigma),
         series=_curve_series(f, data),
     )
-    inputs = RunInputs(data={"xdata": xdata, "ydata": ydata, "sigma": sigma})
+    inputs = RunInputs(
+        data={"xdata": xdata, "ydata": ydata, "sigma": sigma}, metadata=WIDENED if widen else None
+    )
     return cast(CurveFitResult, _warned(*run(setup, settings, style, inputs)))
 
 
@@ -207,17 +215,23 @@ def load(run_dir: str | os.PathLike[str]) -> Result:
 
 
 def _curve_series(f: Callable[..., Any], data: Observations) -> tuple[Series, ...]:
-    x, y, weights = data
+    x, y, weights = data.x, data.y, data.weights
     if weights is not None and weights.ndim > 1:
         return ()  # Each residual then mixes several observations.
     weight, rows = np.ones(1) if weights is None else weights, np.arange(len(y))
-    if getattr(x, "shape", None) != y.shape or np.asarray(x).dtype.kind not in "iuf":
+    if is_table(x) or getattr(x, "shape", None) != (data.size,) or len(data.predictors) != 1:
+        places = rows if data.used is None else np.flatnonzero(data.used)
         return (
-            Series("data", "observation", "y", np.asarray(rows + 1, np.float64), y, weight, rows),
+            Series("data", "observation", "y", np.asarray(places + 1, np.float64), y, weight, rows),
         )
-    # Any other container may have methods that `f` needs and a grid of floats lacks.
-    curve = (lambda p, grid: f(grid, *p)) if isinstance(x, np.ndarray) else None
-    return (Series("data", "x", "y", np.asarray(x, float), y, weight, rows, curve),)
+
+    def curve(p: Any, grid: Any) -> Any:
+        return f(grid, *p)
+
+    smooth = curve if isinstance(x, np.ndarray) else None
+    if is_labelled(x):
+        smooth = partial(on_grid, curve)
+    return (Series("data", "x", "y", data.predictors[0], y, weight, rows, smooth),)
 
 
 def _warned(result: Result, cautions: list[Warning]) -> Result:

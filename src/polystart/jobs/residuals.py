@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from polystart.problem.arrays import Floats
+from polystart.problem.containers import unwrap
 from polystart.problem.problem import Callback, Function, ModelShapeError
 
 
@@ -50,7 +51,7 @@ class PythonCall:
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False  # `t -= t0` would change the data for later calls.
         returned = self.function(**self.constants, **{k: p[j] for k, j in self.positions.items()})
-        values = np.atleast_1d(returned)
+        values = np.atleast_1d(unwrap(returned))
         if values.ndim != 1 or values.dtype.kind not in "fiu":
             raise ModelShapeError(
                 f"the Python model must return real numbers in one dimension, not {returned!r:.60}"

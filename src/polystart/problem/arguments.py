@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from polystart.problem.arrays import Floats
+from polystart.problem.arrays import Floats, Mask
+from polystart.problem.containers import mask_of, unwrap
 
 
 def as_floats(value: Any, name: str) -> Floats:
-    """A copy of `value` as a C-ordered array of real numbers."""
+    """A copy of `value` as a C-ordered array of real numbers, with NaN where it is masked."""
     try:
-        array = np.asarray(value)
+        array = unwrap(value)
         if array.dtype.kind not in "biufO":
             raise TypeError(f"its type is {array.dtype}")
         return np.array(array, dtype=np.float64, order="C")
@@ -25,14 +26,17 @@ def as_floats(value: Any, name: str) -> Floats:
 def as_finite(value: Any, name: str) -> Floats:
     """Like `as_floats`, refusing NaN, inf and masked entries."""
     array = as_floats(value, name)
-    if type(value) is not np.ndarray and np.any(getattr(value, "_mask", False)):
+    if mask_of(value, array.shape).any():
         raise ValueError(f"{name} has masked entries; remove them first")
-    finite = np.isfinite(array)
-    if not finite.all():
-        place = tuple(np.argwhere(~finite)[0])
+    require_finite(array, name)
+    return array
+
+
+def require_finite(array: Floats, name: str, where: Mask | bool = True) -> None:
+    if (bad := ~np.isfinite(array) & where).any():
+        place = tuple(np.argwhere(bad)[0])
         index = f"[{', '.join(map(str, place))}]" if place else ""
         raise ValueError(f"{name} must be finite, but {name}{index} is {array[place]}")
-    return array
 
 
 def as_count(value: Any, name: str, least: int) -> int:
@@ -69,7 +73,7 @@ def as_sides(lower: Any, upper: Any, name: str) -> tuple[Floats, Floats]:
 
 def _fault(lower: float, upper: float, index: int) -> str:
     if np.isnan(lower) or np.isnan(upper):
-        return f"a side is NaN or None at index {index}; use -inf or inf for a missing side"
+        return f"a side is NaN or None at index {index}, or masked; use -inf or inf for no side"
     if lower > upper:
         return f"the lower side {lower} is above the upper side {upper} at index {index}"
     return f"both sides are {lower} at index {index}"

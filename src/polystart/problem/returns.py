@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from polystart.problem.arrays import Floats
+from polystart.problem.containers import unwrap
 from polystart.problem.problem import Function, ModelShapeError, NonlinearRows
 
 
@@ -14,7 +15,7 @@ def _as_real(returned: Any, name: str) -> Floats:
     if hasattr(returned, "toarray"):
         returned = returned.toarray()
     try:
-        array = np.asarray(returned)
+        array = unwrap(returned)
         if array.dtype.kind != "c":
             return array.astype(np.float64, copy=False)
     except (TypeError, ValueError) as error:

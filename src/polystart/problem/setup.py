@@ -9,8 +9,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from polystart.problem.arguments import as_finite, as_sides, require_callable
+from polystart.problem.arguments import as_finite, as_floats, as_sides, require_callable
 from polystart.problem.arrays import Floats
+from polystart.problem.containers import is_labelled, is_table
+from polystart.problem.labelled import LabelledCall
 from polystart.problem.problem import Callback, Function, NonlinearRows, Problem
 
 Sides: TypeAlias = tuple[Floats, Floats]
@@ -40,8 +42,8 @@ class _LinearRows:
     upper: Floats
 
 
-def residual_function(fun: Any, jac: Any, args: Any) -> Function:
-    """`fun(x, *args)` and `jac(x, *args)` as functions of x alone."""
+def residual_function(fun: Any, jac: Any, args: Any, *, widen: bool = True) -> Function:
+    """`fun(x, *args)` and `jac(x, *args)` as functions of x alone; see `labelled` for `widen`."""
     require_callable(fun, "fun")
     if not isinstance(args, tuple | list):
         raise TypeError(f"args must be a tuple, not {type(args).__name__}; write args=(value,)")
@@ -49,7 +51,8 @@ def residual_function(fun: Any, jac: Any, args: Any) -> Function:
     if not args:
         return Function(fun, jacobian)
     extra = tuple(args)
-    return Function(_bind(fun, extra), None if jacobian is None else _bind(jacobian, extra))
+    bind = LabelledCall if widen and any(map(is_labelled, extra)) else _bind
+    return Function(bind(fun, extra), None if jacobian is None else bind(jacobian, extra))
 
 
 def _bind(function: Callable[..., Any], args: tuple[Any, ...]) -> Callback:
@@ -123,6 +126,10 @@ def _box(box: Any, name: str) -> Sides:
     if hasattr(box, "lb") and hasattr(box, "ub"):
         # Bounds stores a scalar side as an array of length 1.
         return as_sides(np.squeeze(box.lb), np.squeeze(box.ub), name)
+    if is_table(box):  # Unpacking it would give its labels.
+        box = as_floats(box, name)
+        if box.shape == (2, 2):
+            raise ValueError(f"{name} could be read by rows or by columns; give (lower, upper)")
     try:
         lower, upper = box
     except (TypeError, ValueError):

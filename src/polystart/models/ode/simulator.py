@@ -14,7 +14,8 @@ from polystart.models.formula import Formula, compile_formulas, parse
 from polystart.models.ode.integrator import METHODS, Integrator
 from polystart.models.ode.residuals import Residuals, Trajectory
 from polystart.models.ode.system import System
-from polystart.problem.arrays import Floats
+from polystart.problem.arrays import Floats, Mask
+from polystart.problem.containers import is_table, mask_of, unwrap
 from polystart.problem.input_errors import InputError
 from polystart.problem.series import Series
 
@@ -64,27 +65,28 @@ class OdeSimulator:
             if set(p) != set(self.parameters):
                 raise InputError(f"p must name {list(self.parameters)}, not {list(p)}")
             p = [p[name] for name in self.parameters]
-        return self._trajectory(self._times(times)).values(p)
+        return self._trajectory(self._times(times)).values(as_array(p, "p"))
 
     def residuals(self, times: ArrayLike, data: Any, sigma: Any = None) -> Residuals:
         """`fun, jac` for `least_squares`: (model - data) / sigma, time by time.
 
-        `data` has shape (times, observables) or maps observables to columns. NaN is left out.
-        `sigma` is a number, one for each observable, or like `data`.
+        `data` has shape (times, observables) or maps observables to columns. NaN is left out,
+        as is whatever is masked. `sigma` is a number, one for each observable, or like `data`.
         """
-        instants = self._times(times)
+        instants = self._observed_times(times)
         shape = len(instants), len(self.observables)
         table = self._table(data, "data", shape)
         if table.shape != shape:
             raise InputError(f"data must have shape {shape}, not {table.shape}")
         if np.isinf(table).any():
             raise InputError("data holds an infinite value; mark a missing one with NaN")
-        kept = np.flatnonzero(~np.isnan(table))
-        if not len(kept):
-            raise InputError("data holds no observation")
         spread = self._table(1.0 if sigma is None else sigma, "sigma", shape)
         if spread.shape not in ((), shape[1:], (shape[0], 1), shape):
             raise InputError(f"sigma must have shape (), {shape[1:]} or {shape}: {spread.shape}")
+        masked = mask_of(times, shape[:1]).reshape(-1, 1) | self._masked(sigma, shape)
+        kept = np.flatnonzero(~np.isnan(table) & ~masked)
+        if not len(kept):
+            raise InputError("data holds no observation")
         spread = np.broadcast_to(spread, shape).take(kept)
         if not (np.isfinite(spread) & (spread > 0)).all():
             raise InputError("sigma must be finite and above 0 wherever there is an observation")
@@ -115,7 +117,21 @@ class OdeSimulator:
             raise InputError(f"the time {instants.min():g} is before t0 = {self.t0:g}")
         return instants
 
+    def _observed_times(self, times: ArrayLike) -> Floats:
+        """A masked time keeps its row, at t0, where it costs no integration."""
+        instants = as_array(times, "times")
+        return self._times(np.where(mask_of(times, instants.shape), self.t0, instants))
+
+    def _masked(self, sigma: Any, shape: tuple[int, int]) -> Mask:
+        if isinstance(sigma, Mapping):
+            flags: Any = {name: mask_of(one, np.shape(one)) for name, one in sigma.items()}
+        else:
+            flags = mask_of(sigma, ())
+        return np.asarray(self._table(flags, "sigma", shape) == 1)
+
     def _table(self, values: Any, what: str, shape: tuple[int, int]) -> Floats:
+        if is_table(values) and set(self.observables) <= set(values):
+            values = {name: values[name] for name in self.observables}
         if not isinstance(values, Mapping):
             table = as_array(values, what)
             return table[:, None] if table.shape == shape[:1] and shape[1] == 1 else table
@@ -136,7 +152,7 @@ def place_of(name: str, names: Sequence[str], what: str) -> int:
 
 def as_array(values: Any, what: str) -> Floats:
     try:
-        return np.array(values, np.float64)
+        return np.array(unwrap(values), np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} must hold numbers: {error}") from None
 

@@ -94,3 +94,34 @@ def test_the_first_hessian_can_be_given():
         end = solver(Controls(record_iterations=True, **given), **line).solve(np.full(3, 1.01))
         assert end.trace.iterations[0].hessian == pytest.approx(diagonal * np.eye(3))
         assert end.x == pytest.approx(np.ones(3))
+
+
+def rounded(values, figures):
+    if figures is None:
+        return values.astype(np.float32)
+    return np.array([float(f"{value:.{figures}g}") for value in values])
+
+
+@pytest.mark.parametrize("figures", [None, 5, 6, 7, 8])
+@pytest.mark.parametrize("offset", [0.0, 300.0])
+def test_a_model_with_few_figures(figures, offset):
+    def model(x):
+        return offset + x[0] * np.exp(-x[1] * T) + np.sin(x[2] * T)
+
+    def check(x, factors=1.0):
+        y = model([2, 0.1, 1])
+        return solver(
+            None,
+            lambda x: rounded(model(x), figures) - y,
+            lambda x: wave_jac(x) * factors,
+            max_iterations=0,
+            check_derivatives=True,
+        ).solve(np.array(x, float))
+
+    for x in 10 ** np.random.default_rng(1).uniform(-5, 2, (25, 3)):
+        assert all(entry.ok for entry in check(x).trace.checks), x
+    for column in range(3):
+        for factor in (0.0, -1.0, 2.0):
+            end = check([200, 0.1, 0.3], np.where(np.arange(3) == column, factor, 1.0))
+            assert end.status == "bad_derivatives", (column, factor)
+            assert {entry.column for entry in end.trace.checks if entry.hopeless} == {column}

@@ -3,6 +3,7 @@
 import io
 import warnings
 
+import numpy as np
 import pytest
 
 from examples.nag_chlorine import PROBLEM
@@ -36,7 +37,10 @@ def multistart():
 
 @pytest.fixture
 def local():
-    """The same for the local routine. It keeps the errno, the text and the calls of objfun."""
+    """The same for the local routine. It keeps the errno, the text and the calls of objfun.
+
+    Further requests for the Jacobian at the first point are left out of the calls.
+    """
 
     def solve(*options, **changes):
         comm = opt.nlp1_init("lsq_gencon_deriv")
@@ -46,7 +50,8 @@ def local():
         objfun, solve.calls, solve.errno = arguments["objfun"], [], 0
 
         def watched(mode, needfi, x, *rest):
-            solve.calls.append((mode, x.copy()))
+            if not (mode and solve.calls and np.array_equal(x, solve.calls[0][1])):
+                solve.calls.append((mode, x.copy()))
             return objfun(mode, needfi, x, *rest)
 
         text = _printing_to_text(arguments)

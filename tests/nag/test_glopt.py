@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import threading
 import time
 import traceback
 
@@ -75,7 +76,7 @@ def test_fewer_minima_than_asked_for(multistart):
     warning = pickle.loads(pickle.dumps(caught[0].message))
     assert (warning.errno, caught[0].filename.endswith("conftest.py")) == (8, True)
     assert "only 4 of 6" in warning.msg
-    assert warning.return_data.info.tolist() == [0, 0, 0, 0, 0, 4]
+    assert warning.return_data.info.tolist() == [0, 0, 0, 0, -1, 4]
     assert result.itera[-1] == 32
     assert len(set(result.x[0, :4].round(4))) == 4
     assert (np.diff(result.objf[:4]) >= 0).all()
@@ -106,13 +107,14 @@ def test_callbacks_may_give_junk_for_what_is_not_asked(multistart):
 
 @pytest.mark.parametrize("level", range(4))
 def test_entries_are_kept_only_where_the_level_says(multistart, level):
-    kept = {"f": set(), "c": set()}
+    kept, first = {"f": set(), "c": set()}, {}
 
     def plane(mode, need, x, jacobian, nstate, name):
         if nstate == 1 and mode == 2:
             assert np.isnan(jacobian).all()
             jacobian[0] = 1.0
-        elif mode:
+            first.setdefault(name, x.tolist())
+        elif mode and x.tolist() != first[name]:  # The modes are compared there, on blanks.
             kept[name].add(bool((jacobian[0] == 1.0).all()))
         return x.sum()
 
@@ -204,6 +206,46 @@ def test_a_cusp_is_a_solution_with_info_6(multistart):
     assert result.info[0] == 6
 
 
+@pytest.mark.filterwarnings("ignore::polystart.nag.utils.NagAlgorithmicWarning")
+@pytest.mark.parametrize("widest", [50, 1e3, 1e6, 1e15])
+def test_a_wide_bound_keeps_the_fit(multistart, widest):
+    t, y = np.arange(6.0), [2, -0.01, 0.01, 0, 0, 0]
+
+    def spike(mode, needfi, x, fjsl, nstate):
+        decay = np.exp(-x[1] * t)
+        fjsl[:] = np.column_stack([decay, -t * x[0] * decay])
+        return x[0] * decay
+
+    result = multistart(**FOUR_MINIMA | {"objfun": spike, "y": y, "bl": [0, 0], "bu": [9, widest]})
+    assert result.objf[0] == pytest.approx(1e-4, rel=1e-3)
+    assert np.isfinite(result.fjac).all()
+
+
+def test_an_unfinished_best_point_comes_with_a_warning(multistart):
+    def two_valleys(mode, needfi, x, fjsl, nstate):
+        fjsl[:] = 3 * x**2 if x[0] > -1 else 2 * (x + 3)
+        return x**3 + 0.1 if x[0] > -1 else (x + 3) ** 2 + 1
+
+    def start(quas, *_):
+        quas[0] = -3, 0.6
+
+    problem = FOUR_MINIMA | {"objfun": two_valleys, "y": [0], "bl": [-5], "bu": [5]}
+    with pytest.warns(utils.NagAlgorithmicWarning, match="errno 4.*Iteration Limit"):
+        result = multistart("Iters = 1", **problem, start=start, npts=2)
+    assert (result.info[0], result.objf[0] < 0.1) == (4, True)
+
+
+def test_errors_use_nag_names(multistart, client, tmp_path):
+    with pytest.raises(utils.NagValueError, match=r"objfun sets fjsl\[\d+, 0\] to"):
+        multistart(objfun=wrong_sign)
+    lock = threading.Lock()
+    with pytest.raises(utils.NagTypeError, match="objfun, confun and data"):
+        multistart(objfun=lambda *given: lock and objfun(*given), client=client)
+    multistart(run_dir=tmp_path / "run")
+    with pytest.raises(RuntimeError, match=r"differs: Major Iteration Limit\."):
+        multistart("Iters = 40", run_dir=tmp_path / "run")
+
+
 def give_up(*_):
     raise utils.UserCallbackTerminate
 
@@ -214,7 +256,8 @@ def test_termination(multistart):
 
     assert (multistart(**FOUR_MINIMA | {"objfun": right_half}, npts=16, nb=2).x[0] > 0).all()
     with pytest.warns(utils.NagAlgorithmicWarning, match="errno 8.*6 abandoned"):
-        assert np.isnan(multistart(confun=give_up).objf[0])
+        result = multistart(confun=give_up)
+    assert (np.isnan(result.objf[0]), result.info[0]) == (True, -1)
     with pytest.warns(utils.NagCallbackTerminateWarning, match="errno 9"):
         assert multistart(start=give_up).x.shape == (2, 1)
 
@@ -266,8 +309,10 @@ def test_error_numbers(multistart, errno, changes):
 
 
 def test_iteration_limit_is_error_4(multistart):
-    with pytest.raises(utils.NagValueError, match="errno 4"):
+    with pytest.raises(utils.NagValueError, match="errno 4") as caught:
         multistart("Iters = 0")
+    best = pickle.loads(pickle.dumps(caught.value)).return_data
+    assert (best.info[0], best.c[0, 0] >= 0, np.isfinite(best.objf[0])) == (4, True, True)
 
 
 @pytest.mark.parametrize(

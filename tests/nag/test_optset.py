@@ -79,6 +79,14 @@ def test_default_and_range(name):
         ("Verify", "Verify Level", 3),
         ("Verify = Yes", "Verify Level", 3),
         ("Verify = No", "Verify Level", -1),
+        ("Verify = 3", "Verify Level", 3),
+        ("Ver 12", "Verify Level", 12),
+        ("Verify = -1", "Verify Level", -1),
+        ("Verify Obj", "Verify Level", 1),
+        ("Major Iter Lim = 9", "Iters", 9),
+        ("Major Iteration 9", "Iters", 9),
+        ("Der Lev 1", "Derivative Level", 1),
+        ("Opt Tol = 1e-3", "Optimality", 1e-3),
         ("Verify Gradients", "Verify Level", 3),
         ("Verify Objective Gradients", "Verify Level", 1),
         ("Verify Constraint Gradients", "Verify Level", 2),
@@ -92,7 +100,17 @@ def test_spellings_and_dependent_defaults(option, name, value):
 
 @pytest.mark.parametrize(
     "option",
-    ["Speed = 3", "", "Iters", "Iters = 1.5", "Step Limit = nan", "Hessian = 2", "Warm Start"],
+    [
+        "De",
+        "Major = 3",
+        "Speed = 3",
+        "",
+        "Iters",
+        "Iters = 1.5",
+        "Step Limit = nan",
+        "Hessian = 2",
+        "Warm Start",
+    ],
 )
 def test_bad_options(option):
     with pytest.raises(utils.NagValueError, match=r"errno 1[12]"):

@@ -1,8 +1,10 @@
 """What a front may ask of a solve beyond the public `Options`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+from polystart.local.trace import Record
 from polystart.problem.arrays import Floats, Ints
 
 Depth: TypeAlias = Literal["none", "cheap", "each"]
@@ -43,3 +45,5 @@ class Controls:
     """Return to JᵀJ every so many iterations while no nonlinear row is active; 0 for never."""
     warm: WarmStart | None = None
     keep_hessian: bool = False
+    listener: Callable[[Record], None] | None = None
+    """Told of each record as it is made. An iterate comes again if it gets a second subproblem."""

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from polystart.local.controls import Controls
-from polystart.local.derivative_check import SHARES, EntryCheck, describe_failure
+from polystart.local.derivative_check import EntryCheck, describe_failure
 from polystart.local.options import Options
 from polystart.local.sqp import Sqp
-from polystart.local.trace import CheckedEntry, Iteration, QpIteration, Trace
+from polystart.local.trace import CheckedEntry, Iteration, QpIteration, Record, Trace
 from polystart.problem.arrays import Floats
 from polystart.problem.outcomes import AT_UPPER, INACTIVE
 
@@ -42,16 +42,16 @@ class Inspector:
             return None
         values = point.c_array if of_constraints else point.r_array
         bounds = np.asarray(sqp.model.lower)[:n], np.asarray(sqp.model.upper)[:n]
-        check = EntryCheck(sampler, point.x_array, values, bounds)
+        check = EntryCheck(sampler, point.x_array, values, bounds, np.array(evaluator.size))
         entries: list[CheckedEntry] = []
         for j in columns if asked and columns is not None else range(n):
-            steps = [share * evaluator.size[j] for share in SHARES]
-            if options.diff_step is not None:
-                steps.insert(0, options.diff_step * (1.0 + abs(point.x[j])))
-            entries += check.column(j, steps, options.function_precision, of_constraints)
+            step = options.diff_step and options.diff_step * (1.0 + abs(point.x[j]))
+            entries += check.column(j, step, options.function_precision, of_constraints)
         hopeless = [entry for entry in entries if entry.hopeless]
         if asked or hopeless:
-            self._trace().checks += entries if asked else hopeless
+            shown = entries if asked else hopeless
+            self._trace().checks += shown
+            self._tell(shown)
         if not hopeless:
             return None
         return ValueError(describe_failure(hopeless[0], sampler.function.jacobian_name))
@@ -76,6 +76,10 @@ class Inspector:
         if self.trace is None:
             self.trace = Trace()
         return self.trace
+
+    def _tell(self, record: Record) -> None:
+        if self._controls.listener is not None:
+            self._controls.listener(record)
 
     def _in_user_units(self, step: Any) -> Floats:
         return np.asarray(step) / np.asarray(self._sqp.model.scale)
@@ -129,3 +133,4 @@ class Inspector:
                 restarted=sqp.curvature.was_reset,
             )
         )
+        self._tell(trace.iterations[-1])

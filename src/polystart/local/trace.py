@@ -5,6 +5,7 @@ working set at the lower side, -1 at the upper, and 0 not in it.
 """
 
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 from polystart.problem.arrays import Floats, Ints
 
@@ -72,6 +73,9 @@ class CheckedEntry:
     ok: bool
     hopeless: bool
     """It has no correct figure, so the solve ends as `bad_derivatives`."""
+
+
+Record: TypeAlias = Iteration | list[CheckedEntry]
 
 
 @dataclass(eq=False)

@@ -13,12 +13,13 @@ from polystart.problem.outcomes import INACTIVE, Detail
 from polystart.problem.status import Status
 
 OPTIMAL, UNSETTLED, NO_PROGRESS, BAD_DERIVATIVES, BAD_INPUT, ABANDONED = 0, 1, 6, 7, 9, -1
+LINEAR_INFEASIBLE, INFEASIBLE, AT_LIMIT = 2, 3, 4
 BELOW, ABOVE = -2, -1
 INFO = {
     Status.CONVERGED: OPTIMAL,
-    Status.LINEAR_INFEASIBLE: 2,
-    Status.INFEASIBLE: 3,
-    Status.ITERATION_LIMIT: 4,
+    Status.LINEAR_INFEASIBLE: LINEAR_INFEASIBLE,
+    Status.INFEASIBLE: INFEASIBLE,
+    Status.ITERATION_LIMIT: AT_LIMIT,
     Status.STALLED: NO_PROGRESS,
     Status.PLATEAU: NO_PROGRESS,
     Status.DIVERGED: NO_PROGRESS,
@@ -28,8 +29,17 @@ INFO = {
     Status.ERROR: ABANDONED,
 }
 _REWORDED = {
+    Status.STALLED: (
+        "no step improves this feasible point, but the first-order conditions do not hold "
+        "(a cusp, a kink, noise above the Function Precision, or a wrong Jacobian)"
+    ),
+    Status.PLATEAU: "objfun stopped responding to a variable; narrow its range in bl and bu",
     Status.ITERATION_LIMIT: "the Major or Minor Iteration Limit was reached",
+    Status.INFEASIBLE: "no nearby point brings the values of confun within bl and bu",
+    Status.LINEAR_INFEASIBLE: "no point brings both x and a x within bl and bu",
     Status.DIVERGED: "the variables grew without limit, or a step passed the Infinite Step Size",
+    Status.NOT_FINITE: "objfun or confun gave NaN or inf at the start point",
+    Status.ABANDONED: "objfun or confun raised UserCallbackTerminate",
 }
 _CONVERGED = {
     OPTIMAL: "an optimal solution was found",
@@ -40,6 +50,19 @@ _CONVERGED = {
 
 def meaning(status: Status, info: int) -> str:
     return _CONVERGED[info] if status is Status.CONVERGED else _REWORDED.get(status, status.meaning)
+
+
+def wrong_entry(end: End, objective_name: str, constraint_name: str) -> str:
+    """Name the first derivative that has no correct figure, as the callback's argument."""
+    assert end.trace is not None
+    entry = next(entry for entry in end.trace.checks if entry.hopeless)
+    callback, name = (
+        ("confun", constraint_name) if entry.of_constraints else ("objfun", objective_name)
+    )
+    return (
+        f"{callback} sets {name}[{entry.row}, {entry.column}] to {entry.given:.6g}, "
+        f"where differences give {entry.estimate:.6g}"
+    )
 
 
 def settling_step(end: End) -> float:

@@ -6,12 +6,16 @@ from polystart.problem.problem import AbandonStart
 
 
 class NagException(Exception):  # noqa: N818 - NAG's name
-    """An error with `msg` and `errno`. Wrong types and shapes have no number, so theirs is None."""
+    """An error with `msg`, `errno` and `return_data`, which is the result if there is one.
 
-    def __init__(self, msg: str, errno: int | None = None) -> None:
+    Wrong types and shapes have no number, so theirs is None.
+    """
+
+    def __init__(self, msg: str, errno: int | None = None, return_data: Any = None) -> None:
         super().__init__(msg if errno is None else f"(errno {errno}) {msg}")
         self.msg = msg
         self.errno = errno
+        self.return_data = return_data
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.msg, self.errno), self.__dict__
@@ -44,6 +48,10 @@ class NagWarning(UserWarning):
 
 class NagAlgorithmicWarning(NagWarning):
     """The result falls short of what was asked for."""
+
+
+class NagAlgorithmicMajorWarning(NagAlgorithmicWarning):
+    """The result is not a solution: it is infeasible, or the iteration limit was reached."""
 
 
 class NagCallbackTerminateWarning(NagWarning):

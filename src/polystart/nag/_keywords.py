@@ -91,9 +91,9 @@ def squeezed(text: str) -> str:
     return "".join(text.split()).lower()
 
 
-_NAMES = {squeezed(name): name for name in (*RULES, *SWITCHES, "Defaults", "Initialize")}
-_NAMES |= {squeezed(alias): name for alias, name in _ALIASES.items()}
-_NAMES["identify"] = "Identify"
+_SPELLINGS = {name: name for name in (*RULES, *SWITCHES, "Defaults", "Identify", "Initialize")}
+_SPELLINGS |= _ALIASES
+_NAMES = {squeezed(spelling): name for spelling, name in _SPELLINGS.items()}
 
 
 def split(optstr: Any) -> tuple[str, str]:
@@ -101,15 +101,34 @@ def split(optstr: Any) -> tuple[str, str]:
     if not isinstance(optstr, str):
         raise NagTypeError(f"an option must be a string, not {type(optstr).__name__}")
     keyword, equals, value = optstr.partition("=")
-    if not equals and squeezed(keyword) not in _NAMES and len(words := keyword.split()) > 1:
-        keyword, value = " ".join(words[:-1]), words[-1]
-    if squeezed(keyword) not in _NAMES:
-        raise NagValueError(f"the keyword in {optstr!r} is not an option", UNKNOWN_KEYWORD)
-    return _NAMES[squeezed(keyword)], squeezed(value)
+    names = _names_for(keyword)
+    if not equals and not names and len(words := keyword.split()) > 1:
+        names, value = _names_for(" ".join(words[:-1])), words[-1]
+    if len(names) != 1:
+        fault = f"could be {' or '.join(names)}" if names else "is not an option"
+        raise NagValueError(f"the keyword in {optstr!r} {fault}", UNKNOWN_KEYWORD)
+    return names[0], squeezed(value)
+
+
+def _names_for(keyword: str) -> list[str]:
+    """The options it may stand for. Words may be cut short, and the last ones left out."""
+    if squeezed(keyword) in _NAMES:
+        return [_NAMES[squeezed(keyword)]]
+    words = keyword.lower().split()
+    whole, begun = set[str](), set[str]()
+    for spelling, name in _SPELLINGS.items():
+        full = spelling.lower().split()
+        if 0 < len(words) <= len(full) and all(map(str.startswith, full, words)):
+            (whole if len(words) == len(full) else begun).add(name)
+    # "Ver" is Verify, which the others only lengthen, but "De" must not reset every option.
+    rivals = {name for name in begun if not name.startswith(tuple(whole))}
+    return sorted(whole if whole and len(words) > 1 else whole | rivals)
 
 
 def read(keyword: str, text: str) -> tuple[str, Any]:
     """The option that a keyword sets, and its value: None for the default."""
+    if keyword in ("Verify", "Verify Gradients") and _NUMBER.fullmatch(text):
+        keyword = "Verify Level"
     if keyword in SWITCHES:
         name, on, off = SWITCHES[keyword]
         return name, _choose(keyword, text or "yes", {"yes": on, "no": off, "default": None})

@@ -12,6 +12,7 @@ from polystart.nag._errors import NagValueError
 from polystart.nag._files import Output
 from polystart.nag._log_format import vector
 from polystart.nag._settings import Settings
+from polystart.nag._transcript import Text
 from polystart.problem.outcomes import CODES, Outcomes
 from polystart.problem.status import Status
 
@@ -30,6 +31,7 @@ class Monitor:
         self._level: int = settings["Out_Level"]
         self._unit: int = settings["Punch Unit"]
         self._best: list[int] = []
+        self._has_stopped = False
         if self._level:
             output.file(self._unit, purpose="the Punch Unit")
 
@@ -40,15 +42,32 @@ class Monitor:
                 continue
             self.steps[index] = note.step
             if note.text:
-                for unit, lines in note.text.items():
-                    self._output.write(unit, lines)
+                self._write(note.text)
             if note.fault is not None:
+                self._has_stopped = True
                 raise NagValueError(
                     f"the derivatives are probably wrong. At start {index + 1}: {note.fault}",
                     BAD_DERIVATIVES,
                 )
             if self._level and ledger.rows["status"][index] in SOLVED:
                 self._punch(ledger, index)
+
+    def output_for(self, index: int) -> Output | None:
+        """Where this start may print as it goes: nowhere, unless all before it are written."""
+        return self._output if index == self._order.due else None
+
+    def write_the_rest(self, unwritten: dict[int, Text]) -> None:
+        """After an exception, write all text that has arrived, whatever starts are missing."""
+        if self._has_stopped:
+            return
+        held = {index: note.text for index, note in self._order.held.items() if note}
+        for index, text in sorted((held | unwritten).items()):
+            if text and index >= self._order.due:
+                self._write(text)
+
+    def _write(self, text: Text) -> None:
+        for unit, lines in text:
+            self._output.write(unit, lines)
 
     def _punch(self, ledger: Ledger, index: int) -> None:
         rows, lines = ledger.rows, []
@@ -67,16 +86,16 @@ class InOrder:
     """Holds each note back until every earlier start has ended."""
 
     def __init__(self) -> None:
-        self._next = 0
-        self._held: dict[int, Any] = {}
+        self.due = 0
+        self.held: dict[int, Any] = {}
 
     def release(self, arrived: list[Outcomes]) -> Iterator[tuple[int, Any]]:
         """Each start now due, once, with its note: None if it has none, as when it was lost."""
         for outcomes in arrived:
             for index in outcomes.indices.tolist():
-                if index >= self._next:
-                    self._held[index] = outcomes.notes.get(index)
-        while self._next in self._held:
-            index = self._next
-            self._next += 1
-            yield index, self._held.pop(index)
+                if index >= self.due:
+                    self.held[index] = outcomes.notes.get(index)
+        while self.due in self.held:
+            index = self.due
+            self.due += 1
+            yield index, self.held.pop(index)

@@ -1,4 +1,4 @@
-"""What one solve prints. It is composed where the solve ran, and written by the caller."""
+"""The lines that one solve prints, and the units that they go to."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from polystart.local.end import End
-from polystart.local.trace import Iteration, QpIteration
+from polystart.local.trace import CheckedEntry, Iteration, QpIteration
 from polystart.nag import _codes, _log_format
 from polystart.nag._arguments import Layout
 from polystart.nag._factors import WorkingSet, spread
@@ -18,8 +18,8 @@ from polystart.nag._settings import EACH_ITERATION, Settings
 from polystart.problem.arrays import Floats, Ints
 from polystart.problem.outcomes import AT_LOWER, AT_UPPER, EQUALITY, INACTIVE
 
-Text: TypeAlias = dict[int, list[str]]
-"""Lines, by the unit they go to."""
+Parts: TypeAlias = Iterator[tuple[int, Iterable[str]]]
+"""Runs of lines, each with its unit."""
 
 _BOTH, _VECTORS, _DIAGONALS = 10, 20, 30
 
@@ -56,22 +56,16 @@ class Printer:
         if self.major:
             output.write(self.advisory, _log_format.parameters(self.layout, self.settings))
 
-    def compose(self, end: End, title: str | None = None) -> Text:
-        text: Text = {}
-        with np.errstate(all="ignore"):
-            for unit, lines in self._parts(end):
-                for line in lines:
-                    text.setdefault(unit, ["", title] if title else [""]).append(line)
-        return text
+    def checks(self, entries: list[CheckedEntry]) -> Parts:
+        yield self.advisory, _log_format.checks(entries)
 
-    def _parts(self, end: End) -> Iterator[tuple[int, Iterable[str]]]:
-        if end.trace is not None:
-            yield self.advisory, _log_format.checks(end.trace.checks)
-            for place, iteration in enumerate(end.trace.iterations):
-                if self.minor:
-                    yield from self._subproblem(iteration)
-                if self.major >= EACH_ITERATION:
-                    yield from self._iteration(iteration, headed=place == 0 or self.minor > 0)
+    def iteration(self, at: Iteration, is_first: bool) -> Parts:
+        if self.minor:
+            yield from self._subproblem(at)
+        if self.major >= EACH_ITERATION:
+            yield from self._iteration(at, headed=is_first or self.minor > 0)
+
+    def ending(self, end: End) -> Parts:
         if self.major:
             yield self.advisory, self._ending(end)
 
@@ -87,7 +81,7 @@ class Printer:
             yield from _log_format.solution(layout, values, states, multipliers)
             yield f"Final objective value = {end.cost:.7G}"
 
-    def _iteration(self, at: Iteration, headed: bool) -> Iterator[tuple[int, Iterable[str]]]:
+    def _iteration(self, at: Iteration, headed: bool) -> Parts:
         layout = self.layout
         working = WorkingSet(at.normals, at.side != 0)
         diagonal = np.diag(working.r(at.hessian))
@@ -147,7 +141,7 @@ class Printer:
         )
         return "".join("T" if passed else "F" for passed in tests)
 
-    def _subproblem(self, at: Iteration) -> Iterator[tuple[int, Iterable[str]]]:
+    def _subproblem(self, at: Iteration) -> Parts:
         if self.minor >= EACH_ITERATION:
             rows = [self._qp_cells(at, change, i) for i, change in enumerate(at.qp_trail, 1)]
             if self.monitor != self.advisory:

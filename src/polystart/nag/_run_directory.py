@@ -1,8 +1,9 @@
 """What the NAG front keeps in a run directory."""
 
+import re
 from pathlib import Path
 
-from polystart.nag._settings import Settings
+from polystart.nag._settings import OPTION_NAMES, Settings
 from polystart.nag._tasks import Note
 from polystart.problem.arrays import Floats
 from polystart.problem.presentation import Presentation
@@ -24,3 +25,10 @@ def journal_spec_for(
     style = Presentation(first_uniform=len(setup.given))
     notes = NoteCodec(lambda note: note.step, lambda step: Note(step, None, None))
     return JournalSpec(directory, declared, style, notes=notes, retry_bad_derivatives=True)
+
+
+def in_nag_terms(refusal: str) -> str:
+    """Rename the solver's options, without their values, which may not be in NAG's units."""
+    return re.sub(
+        r"options\.(\w+) \(was [^)]*\)", lambda found: OPTION_NAMES.get(found[1], found[0]), refusal
+    )

@@ -1,10 +1,12 @@
 """NAG's options in the solver's terms."""
 
 import math
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from polystart.local.controls import Controls, Depth, DerivativeCheck
 from polystart.local.options import Options
+from polystart.local.trace import Record
 from polystart.nag._arguments import Layout
 from polystart.nag._comm import Comm
 from polystart.nag._keywords import RULES
@@ -17,6 +19,21 @@ EACH_ITERATION = 5
 _AT_GIVEN_START = 10
 _MARGIN = 0.01
 """The solver's tolerance is on ‖r‖, so it matches √r; the margin lets NAG's own tests pass."""
+OPTION_NAMES = {
+    "optimality_tol": "Optimality Tolerance",
+    "feasibility_tol": "Nonlinear Feasibility Tolerance",
+    "linear_feasibility_tol": "Linear Feasibility Tolerance",
+    "function_precision": "Function Precision",
+    "max_iterations": "Major Iteration Limit",
+    "max_qp_iterations": "Minor Iteration Limit",
+    "diff_step": "Difference Interval",
+    "central_diff_step": "Central Difference Interval",
+    "step_limit": "Step Limit",
+    "max_step": "Infinite Step Size",
+    "line_search_tol": "Line Search Tolerance",
+    "crash_tol": "Crash Tolerance",
+}
+"""NAG's name for each field of `Options`."""
 
 
 def resolve(comm: Comm, layout: Layout) -> Settings:
@@ -35,23 +52,12 @@ def resolve(comm: Comm, layout: Layout) -> Settings:
 
 
 def solver_options(settings: Settings) -> Options:
-    return Options(
-        optimality_tol=_MARGIN * math.sqrt(settings["Optimality Tolerance"]),
-        feasibility_tol=settings["Nonlinear Feasibility Tolerance"],
-        linear_feasibility_tol=settings["Linear Feasibility Tolerance"],
-        function_precision=settings["Function Precision"],
-        max_iterations=settings["Major Iteration Limit"],
-        max_qp_iterations=settings["Minor Iteration Limit"],
-        diff_step=settings["Difference Interval"],
-        central_diff_step=settings["Central Difference Interval"],
-        step_limit=settings["Step Limit"],
-        max_step=settings["Infinite Step Size"],
-        line_search_tol=settings["Line Search Tolerance"],
-        crash_tol=settings["Crash Tolerance"],
-    )
+    values = {field: settings[name] for field, name in OPTION_NAMES.items()}
+    values["optimality_tol"] = _MARGIN * math.sqrt(values["optimality_tol"])
+    return Options(**values)
 
 
-def solver_controls(settings: Settings) -> Controls:
+def solver_controls(settings: Settings, listener: Callable[[Record], None]) -> Controls:
     major, minor = settings["Major Print Level"], settings["Minor Print Level"]
     return Controls(
         check=_check(settings),
@@ -59,6 +65,7 @@ def solver_controls(settings: Settings) -> Controls:
         record_qp_iterations=minor >= EACH_ITERATION,
         unit_hessian=settings["Unit Initial Hessian"] == "YES",
         reset_frequency=settings["Reset Frequency"],
+        listener=listener,
     )
 
 

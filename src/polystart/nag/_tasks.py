@@ -1,14 +1,21 @@
 """The front's share of a task: each start's note, and a worker's copy of `data`."""
 
 import pickle
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from polystart.local.end import End
+from polystart.local.trace import Record
 from polystart.nag._callbacks import Callbacks
-from polystart.nag._codes import settling_step
-from polystart.nag._printing import Printer, Text
+from polystart.nag._codes import settling_step, wrong_entry
+from polystart.nag._files import Output
+from polystart.nag._printing import Printer
+from polystart.nag._transcript import Text, Transcript
 from polystart.problem.outcomes import Batch, Outcomes
 from polystart.search.batch_solver import BatchSolver
+
+_CARRIED = "_polystart_unwritten"
 
 
 @dataclass(slots=True)
@@ -21,21 +28,74 @@ class Note:
 
 
 class NoteWriter:
-    """Writes each start's note."""
+    """Follows the starts of a task, and writes the note of each."""
 
     def __init__(self, printer: Printer) -> None:
-        self._printer = printer
+        self.output_for: Callable[[int], Output | None] | None = None
+        """In the calling process: where a task that begins with this start may print at once."""
+        self._transcript = Transcript(printer)
         self._prints = printer.major > 0
+        self._indices: list[int] = []
+        self._done = 0
+        self._texts: dict[int, Text] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"output_for": None}
+
+    def begin_task(self, indices: list[int]) -> None:
+        self._indices, self._done, self._texts = indices, 0, {}
+        self._transcript.output = self.output_for(indices[0]) if self.output_for else None
+
+    def end_task(self) -> dict[int, Text]:
+        """The text that was not written, by start."""
+        texts, self._texts, self._transcript.output = self._texts, {}, None
+        return texts
+
+    def listen(self, record: Record) -> None:
+        self._open(self._indices[self._done])(record)
 
     def __call__(self, index: int, end: End) -> Note:
-        text = None
-        if self._prints or end.trace is not None:
-            text = self._printer.compose(end, f"Start {index + 1}")
-        return Note(settling_step(end), text, None if end.error is None else str(end.error))
+        self._done += 1
+        if self._prints:
+            self._open(index).finish(end)
+        fault = None
+        if end.error is not None:
+            # The search ends at this start, so the rest of the task must not be printed.
+            fault, self._transcript.output = wrong_entry(end, "fjsl", "cjsl"), None
+        return Note(settling_step(end), self._texts.get(index), fault)
+
+    def _open(self, index: int) -> Transcript:
+        if index not in self._texts:
+            self._transcript.begin(index)
+            self._texts[index] = self._transcript.kept
+        return self._transcript
+
+
+def take_unwritten(error: BaseException) -> dict[int, Text]:
+    """The text of the task that this exception ended."""
+    texts: dict[int, Text] = vars(error).pop(_CARRIED, {})
+    return texts
 
 
 @dataclass(frozen=True, kw_only=True)
-class SolverWithData(BatchSolver):
+class LoggingSolver(BatchSolver):
+    """Sends a task's unwritten text home with any exception that ends it."""
+
+    writer: NoteWriter
+
+    def __call__(self, batch: Batch) -> Outcomes:
+        self.writer.begin_task(batch.indices.tolist())
+        try:
+            outcomes = super().__call__(batch)
+        except BaseException as error:
+            vars(error)[_CARRIED] = self.writer.end_task()
+            raise
+        self.writer.end_task()
+        return outcomes
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolverWithData(LoggingSolver):
     """On a cluster: every task begins with `data` as the caller gave it, and reports a change."""
 
     callbacks: Callbacks

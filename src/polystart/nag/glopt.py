@@ -2,7 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -22,14 +23,14 @@ from polystart.nag._errors import (
 from polystart.nag._files import FileObjManager, Output
 from polystart.nag._monitor import Monitor
 from polystart.nag._printing import Printer
-from polystart.nag._tasks import NoteWriter, SolverWithData
+from polystart.nag._tasks import LoggingSolver, NoteWriter, SolverWithData, take_unwritten
 from polystart.problem.arguments import as_directory, as_seconds
 from polystart.problem.arrays import Floats
 from polystart.problem.setup import Setup
-from polystart.search.batch_solver import BatchSolver
 from polystart.search.coordinator import Plan, search
 from polystart.starts.sobol import MAX_POINTS
 from polystart.starts.uniform import SobolStarts
+from polystart.store.errors import RunDirectoryError
 from polystart.store.seed import choose_seed
 
 __all__ = ["nlp_multistart_sqp_lsq", "optget", "optset"]
@@ -113,15 +114,17 @@ def nlp_multistart_sqp_lsq(  # noqa: PLR0917 - NAG's signature
         n, infinite = len(bl) - len(a) - int(ncnln), options["Infinite Bound Size"]
         layout = _arguments.layout(n=n, bl=bl, bu=bu, y=y, a=a, infinite=infinite, errno=_BAD_INPUT)
         settings = _settings.resolve(options, layout)
-        callbacks = Callbacks(layout, objfun, confun, settings["Derivative Level"], _BAD_INPUT)
+        callbacks = Callbacks(layout, objfun, confun, settings, _BAD_INPUT)
         callbacks.pass_data(data)
         printer = Printer(layout, settings, output.advisory)
-        solver = BatchSolver(
+        writer = NoteWriter(printer)
+        solver = LoggingSolver(
             callbacks.problem(),
             _settings.solver_options(settings),
             RankingRules(int(nb), all_stalled=True, most_feasible=True),
-            controls=_settings.solver_controls(settings),
-            note=NoteWriter(printer),
+            controls=_settings.solver_controls(settings, writer.listen),
+            note=writer,
+            writer=writer,
             raise_errors=True,
         )
         # A timeout, too, runs the callbacks in another process.
@@ -131,6 +134,7 @@ def nlp_multistart_sqp_lsq(  # noqa: PLR0917 - NAG's signature
         elif data is not None:
             workers = 0
         monitor = Monitor(output, settings, npts)
+        writer.output_for = None if on_cluster else monitor.output_for
         printer.begin(output, _BAD_INPUT)
         try:
             sides = bl[:n], _arguments.array(bu, "bu", None)[:n]
@@ -142,21 +146,47 @@ def nlp_multistart_sqp_lsq(  # noqa: PLR0917 - NAG's signature
         seed = choose_seed(0 if repeat1 else None, directory)
         setup = Setup(solver.problem, given, layout.lower[:n], layout.upper[:n])
         starts = SobolStarts(given, setup.start_lower, setup.start_upper, seed)
-        plan = Plan(solver, starts, int(npts), timeout=timeout)
+        # Out_Level prints between tasks, and its lines must follow those of their own start.
+        interleaves = settings["Out_Level"] and (
+            printer.major or printer.minor or settings["Verify Level"] > 0
+        )
+        plan = Plan(solver, starts, int(npts), 1 if interleaves else None, timeout)
         journal_spec = None
         if directory is not None:
             from polystart.nag._run_directory import journal_spec_for
 
             journal_spec = journal_spec_for(directory, setup, solver, settings, seed, y=layout.y)
-        findings = search(
-            plan, client=client, workers=workers, watch=monitor, journal_spec=journal_spec
-        )
+        with _ending_cleanly(monitor):
+            findings = search(
+                plan, client=client, workers=workers, watch=monitor, journal_spec=journal_spec
+            )
         for caution in _cautions(findings, monitor):
             warnings.warn(caution, RuntimeWarning, stacklevel=2)
         result = _solutions.gather(layout, settings, findings, monitor.steps)
         if (warning := _solutions.shortfall(findings, result)) is not None:
             output.warn(warning)
         return result
+
+
+@contextmanager
+def _ending_cleanly(monitor: Monitor) -> Iterator[None]:
+    """Whatever ends the search, write the log so far, and speak of NAG's arguments."""
+    try:
+        yield
+    except BaseException as error:
+        from polystart.cluster.pickling import UnpicklableWorkError
+
+        monitor.write_the_rest(take_unwritten(error))
+        if isinstance(error.__cause__, UnpicklableWorkError):
+            raise NagTypeError(
+                f"a cluster needs objfun, confun and data to be pickled ({error.__cause__}). Open "
+                "files, locks and connections inside the callbacks, or pass workers=0."
+            ) from error.__cause__
+        if isinstance(error, RunDirectoryError):
+            from polystart.nag._run_directory import in_nag_terms
+
+            error.args = (in_nag_terms(str(error)),)
+        raise
 
 
 def _check_scalars(ncnln: Any, npts: Any, nb: Any, repeat1: Any) -> None:

@@ -14,15 +14,18 @@ from polystart.nag._callbacks import Callbacks
 from polystart.nag._codes import BAD_INPUT
 from polystart.nag._comm import LOCAL, Comm
 from polystart.nag._errors import (
+    NagAlgorithmicMajorWarning,
     NagAlgorithmicWarning,
     NagCallbackTerminateWarning,
     NagTypeError,
     NagValueError,
+    NagWarning,
 )
 from polystart.nag._factors import cholesky
 from polystart.nag._files import FileObjManager, Output
 from polystart.nag._keywords import BAD_VALUE, squeezed
 from polystart.nag._printing import Printer
+from polystart.nag._transcript import Transcript
 from polystart.problem.arrays import Floats, Ints
 from polystart.problem.outcomes import AT_LOWER, AT_UPPER, EQUALITY, INACTIVE
 from polystart.problem.status import Status
@@ -33,6 +36,13 @@ __all__ = [
     "lsq_gencon_deriv_option_string",
     "nlp1_init",
 ]
+
+_WARNINGS: dict[int, type[NagWarning]] = {
+    _codes.ABANDONED: NagCallbackTerminateWarning,
+    _codes.LINEAR_INFEASIBLE: NagAlgorithmicMajorWarning,
+    _codes.INFEASIBLE: NagAlgorithmicMajorWarning,
+    _codes.AT_LIMIT: NagAlgorithmicMajorWarning,
+}
 
 
 class _Solution(NamedTuple):
@@ -133,28 +143,32 @@ def lsq_gencon_deriv(  # noqa: PLR0917 - NAG's signature
             errno=BAD_INPUT,
         )
         settings = _settings.resolve(options, layout)
-        callbacks = Callbacks(layout, objfun, confun, settings["Derivative Level"], BAD_INPUT)
+        callbacks = Callbacks(layout, objfun, confun, settings, BAD_INPUT)
         callbacks.pass_data(data)
         _adapt(callbacks, fjac, cjac)
         warm = _warm_start(layout, istate, clamda, r) if settings["Warm Start"] == "YES" else None
-        controls = replace(_settings.solver_controls(settings), warm=warm, keep_hessian=True)
         printer = Printer(layout, settings, output.advisory)
+        transcript = Transcript(printer, output)
+        controls = _settings.solver_controls(settings, transcript)
+        controls = replace(controls, warm=warm, keep_hessian=True)
         printer.begin(output, BAD_INPUT)
         warn_if_interpreted()
         solver = LocalSolver(callbacks.problem(), _settings.solver_options(settings), controls)
         end = solver.solve(x)
         if end.status is Status.ERROR and end.error is not None:
             raise end.error
-        for unit, lines in printer.compose(end).items():
-            output.write(unit, lines)
+        transcript.finish(end)
         info = _codes.local_info(layout, settings, end)
         message = _codes.meaning(end.status, info)
-        if info in (_codes.BAD_DERIVATIVES, BAD_INPUT):
-            raise NagValueError(str(end.error or message), info)
         result = _solution(layout, settings, end)
+        if info == _codes.BAD_DERIVATIVES:
+            message = (
+                f"the derivatives are probably wrong: {_codes.wrong_entry(end, 'fjac', 'cjac')}"
+            )
+        if info in (_codes.BAD_DERIVATIVES, BAD_INPUT):
+            raise NagValueError(message, info, result)
         if info:
-            kind = NagCallbackTerminateWarning if info < 0 else NagAlgorithmicWarning
-            output.warn(kind(message, info, result))
+            output.warn(_WARNINGS.get(info, NagAlgorithmicWarning)(message, info, result))
         return result
 
 

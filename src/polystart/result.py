@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from pickle import UnpicklingError
 from typing import TYPE_CHECKING, Any
+from warnings import warn
 
 import numpy as np
 
@@ -74,6 +75,9 @@ class Result(SearchSummary):
             raise RuntimeError(f"cannot {action}: the search found no minimum")
         if not len(self.fun):
             raise RuntimeError(f"cannot {action}: the best minimum lacks its residuals")
+        if not self.success:
+            caution = f"The best point ended as {self.minima[0].status}, so it may be no minimum"
+            warn(f"{caution}, and its {action} may mislead.", RuntimeWarning, stacklevel=3)
         return self._context.moved(client, workers)
 
     def plot_fit(self) -> "Figure":

@@ -14,17 +14,23 @@ EQUAL_FIT = 1e-4
 """The same for ends at different places, whose costs are all that speaks for a tie."""
 VAGUER = 1e4
 """An end may be this many times less sure of a variable than another, and still be believed."""
+_MOST_NOISE = 0.1
+"""A cost that is less sure than this share of itself says nothing of another."""
+_SURE_ROOT = 1e4
+"""A cost this far below its accuracy is surely zero. One less far may only be poorly known."""
 _ROOT_SPREAD = 1e8
 """Solves of an exact fit stop at residuals up to 1e4 times those that the sharpest can resolve."""
 
 
 def costs_agree(costs: Floats, slacks: Floats, cost: float, slack: float, share: float) -> Mask:
     """Which of `costs` equal `cost`. A slack is the accuracy of a cost."""
-    sharper = np.minimum(slacks, slack)
-    allowed = np.maximum(2 * sharper, np.minimum(slacks + slack, share * np.minimum(costs, cost)))
+    sharper, lower = np.minimum(slacks, slack), np.minimum(costs, cost)
+    noise = np.where(sharper < _MOST_NOISE * lower, 2 * sharper, 0.0)
+    allowed = np.maximum(noise, np.minimum(slacks + slack, share * lower))
     agree: Mask = np.abs(costs - cost) <= allowed
     if cost <= slack:
-        agree |= (costs <= slacks) & (np.maximum(costs, cost) / _ROOT_SPREAD <= sharper)
+        is_sure = np.where(costs < cost, _SURE_ROOT * costs <= slacks, _SURE_ROOT * cost <= slack)
+        agree |= is_sure & (costs <= slacks) & (np.maximum(costs, cost) / _ROOT_SPREAD <= sharper)
     return agree
 
 

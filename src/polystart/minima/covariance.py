@@ -3,6 +3,9 @@
 With Z a basis of the directions that the active constraints leave free, it is
 s² Z (ZᵀJᵀJZ)⁺ Zᵀ, where s² = ‖r‖² / (m - rank JZ). It comes from an SVD of JZ with J's columns
 scaled to one size, so neither the variables' units nor the squaring in JᵀJ costs accuracy.
+
+A side that the data hardly press on is left free: with other noise the minimum would lie inside it,
+and the variables that are correlated with it would move as if it were not there.
 """
 
 from typing import NamedTuple
@@ -15,6 +18,8 @@ from polystart.problem.outcomes import EQUALITY, INACTIVE, Detail
 _EPS = float(np.finfo(np.float64).eps)
 _NOISE = 1e-6
 """What a differenced Jacobian may leave of a singular value or a component that is really 0."""
+_FIRM = 0.995
+"""A side holds firmly if the data reject its absence at this one-sided level."""
 
 
 class Spread(NamedTuple):
@@ -33,34 +38,74 @@ def spread(detail: Detail, linear: Floats, flat: Mask, absolute_sigma: bool) -> 
     m, n = detail.jac.shape
     if not (m and np.isfinite(detail.jac).all() and np.isfinite(detail.constraint_jac).all()):
         return Spread(np.full((n, n), np.inf), flat, np.zeros(n, bool), max(m - n, 0))
-    # A side that is touched but not pressed on determines nothing.
-    held = (detail.active == EQUALITY) | ((detail.active != INACTIVE) & (detail.multipliers != 0))
-    free = ~held[:n]
-    normals = np.vstack([linear, detail.constraint_jac.reshape(-1, n)])[held[n:]]
-    scale = _column_scale(detail.jac, normals * free)
-    within = _null_space(normals[:, free] / scale[free])
-    basis = np.zeros((n, within.shape[1]))
-    basis[free] = within
+    normals = np.vstack([linear, detail.constraint_jac.reshape(-1, n)])
+    pressed = (detail.active != INACTIVE) & (detail.multipliers != 0)
+    face = _Face(detail.jac, normals, (detail.active == EQUALITY) | pressed, flat)
+    if (weak := _weak_sides(face, detail, absolute_sigma)).any():
+        wider = _Face(detail.jac, normals, face.held & ~weak, flat)
+        # Sides that are each weak may together be all that determines the variables.
+        if (wider.undetermined == face.undetermined).all() and (absolute_sigma or wider.freedom):
+            face = wider
 
-    values, vectors = _singular(detail.jac / scale @ basis)
-    directions = basis @ vectors
-    largest = values.max(initial=1.0)
-    along_valley = (directions[flat] ** 2).sum(axis=0) > (directions[~flat] ** 2).sum(axis=0)
-    null = values <= largest * np.where(along_valley, _NOISE, _EPS * max(m, n))
-    undetermined = flat | (np.abs(directions[:, null]) > _NOISE).any(axis=1)
-
-    root = directions[:, ~null] / values[~null]
-    unknown, freedom = undetermined.copy(), m - root.shape[1]
+    root, unknown = face.root, face.undetermined.copy()
     if not absolute_sigma:
-        if freedom > 0:
-            root *= np.linalg.norm(detail.fun) / np.sqrt(freedom)
+        if face.freedom > 0:
+            root = root * np.linalg.norm(detail.fun) / np.sqrt(face.freedom)
         else:
-            unknown |= (np.abs(basis) > _NOISE).any(axis=1)
+            unknown |= (np.abs(face.basis) > _NOISE).any(axis=1)
     with np.errstate(over="ignore", invalid="ignore"):
-        root /= scale[:, None]
+        root = root / face.scale[:, None]
         matrix: Floats = root @ root.T
     matrix[unknown, :] = matrix[:, unknown] = np.inf
-    return Spread(matrix, undetermined, np.asarray((normals != 0).any(axis=0)), freedom)
+    return Spread(matrix, face.undetermined, (face.normals != 0).any(axis=0), face.freedom)
+
+
+class _Face:
+    """The linearised problem with the rows `held` as equalities, in scaled variables."""
+
+    def __init__(self, jac: Floats, normals: Floats, held: Mask, flat: Mask) -> None:
+        m, n = jac.shape
+        free = ~held[:n]
+        self.held, self.normals = held, normals[held[n:]]
+        self.scale = _column_scale(jac, self.normals * free)
+        within = _null_space(self.normals[:, free] / self.scale[free])
+        self.basis = np.zeros((n, within.shape[1]))
+        self.basis[free] = within
+
+        values, vectors = _singular(jac / self.scale @ self.basis)
+        directions = self.basis @ vectors
+        along_valley = (directions[flat] ** 2).sum(axis=0) > (directions[~flat] ** 2).sum(axis=0)
+        rounding = 2 * _EPS * np.sqrt(max(m, n))
+        null = values <= values.max(initial=1.0) * np.where(along_valley, _NOISE, rounding)
+        self.undetermined: Mask = flat | (np.abs(directions[:, null]) > _NOISE).any(axis=1)
+        self.root: Floats = directions[:, ~null] / values[~null]
+        """Times its transpose, it is the covariance for residuals of unit variance."""
+        self.freedom = m - self.root.shape[1]
+
+
+def _weak_sides(face: _Face, detail: Detail, absolute_sigma: bool) -> Mask:
+    """The held inequalities whose release, one at a time, would gain no significant cost."""
+    weak: Mask = face.held & (detail.active != EQUALITY)
+    if not weak.any() or not (absolute_sigma or face.freedom > 1):
+        return np.zeros_like(weak)
+    from scipy.special import ndtri, stdtrit
+
+    n, jac = len(face.scale), detail.jac / face.scale
+    rows = np.vstack([np.eye(n)[face.held[:n]], face.normals / face.scale])
+    sizes = np.abs(rows).max(axis=1, keepdims=True)
+    # What moving off one side does to the residuals, once the free directions have made up for it.
+    effects = jac @ np.linalg.pinv(rows / np.where(sizes > 0, sizes, 1.0))[:, weak[face.held]]
+    refit = jac @ face.root
+    effects -= refit @ (refit.T @ effects)
+    lengths = np.linalg.norm(effects, axis=0)
+    gain = (detail.fun @ effects / np.where(lengths > 0, lengths, 1.0)) ** 2
+    if absolute_sigma:
+        chance = ndtri(_FIRM) ** 2
+    else:
+        freedom = face.freedom - 1
+        chance = stdtrit(freedom, _FIRM) ** 2 * (detail.fun @ detail.fun - gain) / freedom
+    weak[weak.nonzero()] = gain <= chance
+    return weak
 
 
 def correlation(covariance: Floats) -> Floats:

@@ -67,7 +67,7 @@ class Minimum:
 
     @property
     def covariance(self) -> Floats:
-        """Linearised, with the active constraints held; inf for undetermined variables."""
+        """Linearised, with equalities and firm sides held; inf for undetermined variables."""
         return self._spread.covariance
 
     @property

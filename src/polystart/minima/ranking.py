@@ -66,12 +66,15 @@ class Group:
     """Another minimum, listed or not, has the same cost."""
 
 
-def rank(rows: Rows, ranking: RankingRules) -> list[Group]:
-    """The best distinct minima among `rows`, which are in start order."""
+def rank(rows: Rows, ranking: RankingRules, favoured: Sequence[int] = ()) -> list[Group]:
+    """The best distinct minima among `rows`, which are in start order.
+
+    The rows `favoured`, in that order, come first among twins and represent their minima.
+    """
     if len(candidates := is_candidate(rows).nonzero()[0]) <= 1:
         return [Group(i, 1, np.isinf(rows["accuracy"][i])) for i in candidates.tolist()]
     with np.errstate(over="ignore", invalid="ignore"):
-        ends = _Ends(rows, candidates, ranking)
+        ends = _Ends(rows, candidates, ranking, favoured)
         found = list(islice(ends.groups(ends.converged), ranking.n_best))
         if not ends.converged.all():
             found += _unconverged(ends, [anchor for anchor, _ in found], ranking)
@@ -125,8 +128,10 @@ def _unconverged(
 class _Ends:
     """The candidate ends, addressed by their place in order of cost."""
 
-    def __init__(self, rows: Rows, candidates: Ints, ranking: RankingRules) -> None:
-        self._ranking = ranking
+    def __init__(
+        self, rows: Rows, candidates: Ints, ranking: RankingRules, favoured: Sequence[int]
+    ) -> None:
+        self._ranking, self._favoured = ranking, favoured
         self._index = candidates[np.argsort(rows["cost"][candidates], kind="stable")]
         self._x, self._accuracy, self._violation = rows["x"], rows["accuracy"], rows["violation"]
         self._cost: Floats = rows["cost"][self._index]
@@ -166,11 +171,10 @@ class _Ends:
 
     def _leaders(self, tie: Ints, peers: Ints) -> Iterator[int]:
         """Free ends among `peers`, in the order of twins, until none is left."""
-        given = tie[self._index[tie] < self._ranking.n_given]
-        for place in given[self._index[given].argsort()].tolist():
+        for place in self._preferred(tie):
             if not self._free[place]:
                 continue
-            leader = place
+            leader: int | None = place
             if self.converged[peers[0]] and not self.converged[place]:
                 leader = self._converged_at(place)
             if leader is not None and self._free[leader] and leader in peers:
@@ -187,6 +191,13 @@ class _Ends:
                 plainest = plainness.plainest(left)
                 yield int(peers[plainest[index[plainest].argmin()]])
 
+    def _preferred(self, tie: Ints) -> list[int]:
+        index = self._index[tie]
+        places: list[int] = [p for row in self._favoured for p in tie[index == row].tolist()]
+        given = index < self._ranking.n_given
+        places += tie[given][index[given].argsort()].tolist()
+        return places
+
     def _gather(self, leader: int) -> tuple[int, int, Mask]:
         """Take the leader and every free end that agrees with it: the row, hits and valley."""
         self._free[leader] = False
@@ -199,7 +210,7 @@ class _Ends:
             flat |= 2 * vague[voters].sum(axis=0) > voters.sum()
         members = places[(agree | flat).all(axis=1)]
         self._free[members] = False
-        if len(members) and not flat.any():
+        if len(members) and not flat.any() and self._index[leader] not in self._favoured:
             leader = self._representative(leader, members)
         return int(self._index[leader]), 1 + len(members), flat
 
@@ -212,10 +223,14 @@ class _Ends:
         return int(alike[self._violation[self._index[alike]].argmin()])
 
     def _converged_at(self, place: int) -> int | None:
-        """The cheapest converged end whose minimum this end is at."""
+        """A converged end whose minimum this end is at; along a valley, the nearest."""
         places, agree, vague = self._compare(place, self.converged)
-        matches = places[(agree | vague).all(axis=1)]
-        return int(matches[0]) if len(matches) else None
+        at = (agree | vague).all(axis=1)
+        if not at.any():
+            return None
+        points, x = self._x[self._index[places[at]]], self._x[self._index[place]]
+        apart = np.abs(points - x) / (np.abs(points) + np.abs(x))
+        return int(places[at][np.nansum(apart, axis=1, where=vague[at]).argmin()])
 
     def _compare(self, place: int, among: Mask) -> tuple[Ints, Mask, Mask]:
         """Ends of this cost; for each and each variable, whether it agrees and whether is flat."""
@@ -228,7 +243,14 @@ class _Ends:
         vague = np.isinf(accuracies)
         close = self._costs_agree(places, place, SAME_MINIMUM)
         if is_root:  # Roots at one point are one, however far each solve went.
-            close |= (self._cost[places] <= self._slack[places]) & (agree & ~vague).all(axis=1)
+            cost, slack = self._cost[places], self._slack[places]
+            near = np.abs(self._x[index] - self._x[own]) <= accuracies + self._accuracy[own]
+            same = (cost <= slack) & near.all(axis=1) & np.isfinite(self._accuracy[own]).all()
+            sharp = same & ~vague.any(axis=1)
+            # A multiple root may look flat, but only to an end that is as cheap as the sharp ones.
+            same &= sharp | (cost <= cost.max(where=sharp, initial=0.0))
+            close |= same
+            agree[same] = True
         return places[close], agree[close], vague[close]
 
     def _around(self, place: int) -> Ints:

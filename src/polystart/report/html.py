@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from importlib.resources import files
 from typing import Any
 
+from polystart.minima.minimum import Minimum
 from polystart.minima.summary import SearchSummary
 from polystart.report import data_panels, html_tables, search_panels
 from polystart.report.dependencies import require_plot_extra
@@ -75,6 +76,8 @@ def _verdict(result: SearchSummary) -> tuple[str, str]:
         return "doubt", "Not converged"
     if result.unidentifiable:
         return "doubt", "Converged, but not identifiable"
+    if result.minima[0]._has_twin:
+        return "doubt", "Converged, but not unique"
     if unfinished:
         return "doubt", "Converged, in a partial search"
     return "good", "Converged"
@@ -85,9 +88,13 @@ def _cautions(result: SearchSummary) -> list[str]:
     if names := result.unidentifiable:
         more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
         cautions.append(f"The data do not determine {', '.join(names[:_MOST_NAMES])}{more}.")
-    if result.minima and result.minima[0].hits == 1 and len(result._rows) > 1:
+    if result.minima and _is_lone(result.minima[0]) and len(result._rows) > 1:
         cautions.append("Only one start reached this point, so more starts may find a better one.")
     return cautions
+
+
+def _is_lone(best: Minimum) -> bool:
+    return best.hits == 1 and not best._has_twin
 
 
 def _figures(result: SearchSummary) -> dict[str, str]:

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from polystart.minima.ranking import is_candidate
 from polystart.minima.summary import SearchSummary
-from polystart.problem.arrays import Floats, Mask
-from polystart.problem.outcomes import CODES
+from polystart.problem.arrays import Floats
+from polystart.problem.outcomes import CODES, Rows
 from polystart.problem.status import Status
 from polystart.report import drawing
 from polystart.report.drawing import BLUE, GREY, INK, LITERAL, MUTED, ORANGE, Panel
@@ -16,49 +17,58 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-_COMPARABLE = (
-    Status.CONVERGED,
-    Status.STALLED,
-    Status.PLATEAU,
-    Status.ITERATION_LIMIT,
-    Status.DIVERGED,
-)
+_CONVERGED = CODES[Status.CONVERGED]
 _STATUS_COLOURS = {Status.CONVERGED: BLUE, Status.NOT_RUN: GREY}
 _RANK_COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e6b400", "#56b4e9", "#7a5195", MUTED)
 _RANK_MARKERS = "osD^vPX*"
 _MOST_PARAMETERS = 24
 _WIDE_RANGE = 20
 _HIGHEST_COST = 1e200
+_STEP = 1e-3
+"""Costs within this share of each other look like one level."""
+_HEADROOM = 1e3
+"""The scale reaches this far above the second level, which leaves the first step visible."""
 
 
 def waterfall_panels(result: SearchSummary) -> list[Panel]:
-    costs, codes = result._rows["cost"], result._rows["status"]
-    kept = np.isfinite(costs) & np.isin(codes, [CODES[status] for status in _COMPARABLE])
-    if not kept.any():
+    ends = result._rows[["cost", "cost_accuracy", "status"]][is_candidate(result._rows)]
+    if not len(ends):
         return []
-    draw = partial(_waterfall, costs[kept], codes[kept] == CODES[Status.CONVERGED])
-    return [Panel("The final cost of each start, sorted", draw)]
+    return [Panel("The final cost of each start, sorted", partial(_waterfall, ends))]
 
 
-def _waterfall(costs: Floats, converged: Mask, axes: "Axes") -> None:
-    order = np.argsort(costs)
-    costs, converged = costs[order], converged[order]
-    # A few wild ends must not flatten the steps between the minima.
-    reference = float(max(costs[converged].max(initial=0), costs[len(costs) // 2]))
-    ceiling = min(1e3 * reference or _HIGHEST_COST, _HIGHEST_COST)
-    above, costs = costs > ceiling, np.minimum(costs, ceiling)
+def _waterfall(ends: Rows, axes: "Axes") -> None:
+    ends = ends[np.argsort(ends["cost"])]
+    costs, converged = np.minimum(ends["cost"], _HIGHEST_COST), ends["status"] == _CONVERGED
+    above = ends["cost"] > _ceiling(costs, ends["cost_accuracy"])
+    if above.any():
+        low, high = (costs[0], costs[0]) if above[0] else (costs[0], costs[~above][-1])
+        # Just clear of the rest, on either kind of scale.
+        costs[above] = 3 * high if high > _WIDE_RANGE * low else 1.02 * high + 0.15 * (high - low)
     _scale_costs(axes, costs)
     ranks = np.arange(1.0, len(costs) + 1)
     for which, colour, marker, name in (
         (converged & ~above, BLUE, "o", "converged"),
         (~converged & ~above, ORANGE, "o", "not converged"),
-        (above, GREY, "^", "above the scale"),
+        (above, GREY, "^", f"off the scale, to {ends['cost'][-1]:.2g}"),
     ):
         if which.any():
             drawing.scatter(axes, ranks[which], costs[which], colour, marker=marker, label=name)
     drawing.whole_ticks(axes.xaxis)
     drawing.label(axes, "starts, best first", "cost")
     drawing.legend(axes)
+
+
+def _ceiling(ascending: Floats, accuracy: Floats) -> float:
+    """Wild ends, however many, must not flatten the steps between the best minima."""
+    # The costs of an exact fit are one level, though they span many decades.
+    exact = (ascending <= accuracy) & (ascending[0] <= accuracy[0])
+    worse = ascending[(ascending > (1 + _STEP) * ascending[0]) & ~exact]
+    if not len(worse):
+        return _HIGHEST_COST
+    shared = worse[:-1][worse[1:] <= (1 + _STEP) * worse[:-1]]
+    second = min(shared.min(initial=np.inf), worse[len(worse) // 10])
+    return min(_HEADROOM * float(second), _HIGHEST_COST)
 
 
 def _scale_costs(axes: "Axes", ascending: Floats) -> None:

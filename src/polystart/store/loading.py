@@ -2,16 +2,16 @@
 
 from collections import Counter
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
 
 from polystart.minima.ledger import Findings, Ledger
-from polystart.minima.ranking import RankingRules, rank
+from polystart.minima.ranking import UNFINISHED, RankingRules, rank
 from polystart.problem.arrays import Floats
-from polystart.problem.outcomes import Detail
+from polystart.problem.outcomes import STATUSES, Detail, Rows
 from polystart.problem.presentation import Presentation
 from polystart.problem.problem import Function, Problem
 from polystart.store import codec
@@ -78,6 +78,15 @@ def load_search(directory: Path) -> StoredSearch:
     if findings.ledger.n_left:
         reason = state.get("stop_reason") or _why_unfinished(running)
     cautions = []
+    if findings.unrepeatable and "n_given" not in view.fields["wanted"]:
+        first, findings = findings.groups[0].index, _as_first_release_kept(findings)
+        if not _is_same_point(findings.ledger.rows[[first, findings.groups[0].index]]):
+            cautions.append(
+                f"{directory} is from an earlier release, and lacks the Jacobian of start {first}, "
+                f"which ended at {findings.ledger.rows['x'][first]} and would now come first. "
+                f"Start {findings.groups[0].index} fits as well and is shown until the run is "
+                "resumed."
+            )
     if reader.n_damaged:
         cautions.append(f"Parts of {directory} are damaged; this result has what is whole.")
     if findings.unrepeatable:
@@ -103,6 +112,22 @@ def _read_findings(reader: Reader, view: Record, prefix: int | None, running: bo
             break
     ledger.details = details
     return Findings(ledger, groups, missing)
+
+
+def _as_first_release_kept(findings: Findings) -> Findings:
+    """It kept details for other twins and for no unfinished end. What it kept must be shown."""
+    ledger = findings.ledger
+    rows, ranking = ledger.rows, ledger.ranking
+    kept = [index for index in ledger.details if index < len(rows)]
+    kept.sort(key=lambda index: (min(index, ranking.n_given), rows["cost"][index], index))
+    if STATUSES[rows["status"][findings.groups[0].index]] in UNFINISHED:
+        ranking = replace(ranking, n_best=ranking.n_best + 1)
+    groups = rank(rows, ranking, kept)
+    return Findings(ledger, groups, [g.index for g in groups if g.index not in ledger.details])
+
+
+def _is_same_point(pair: Rows) -> bool:
+    return bool((np.ptp(pair["x"], axis=0) <= pair["accuracy"].sum(axis=0)).all())
 
 
 def _why_unfinished(running: bool) -> str:

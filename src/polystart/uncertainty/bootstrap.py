@@ -18,9 +18,8 @@ from polystart.problem.arrays import Floats, Ints
 from polystart.problem.intervals import Bootstrap, as_level
 from polystart.problem.problem import Problem
 from polystart.problem.returns import as_values
-from polystart.problem.status import Status
 from polystart.store.intervals import save
-from polystart.uncertainty.context import RefitContext
+from polystart.uncertainty.context import FINISHED, RefitContext
 from polystart.uncertainty.parallel_map import CutShort, Tick, parallel_map
 
 
@@ -46,7 +45,7 @@ class _Replicates:
 
         problem = replace(self.problem, residuals=replace(model, values=values))
         end = LocalSolver(problem, self.options).solve(self.x.copy())
-        if end.status in (Status.CONVERGED, Status.STALLED):
+        if end.status in FINISHED:
             return end.x
         return end.status.meaning if end.error is None else repr(end.error)
 

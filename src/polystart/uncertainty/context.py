@@ -6,6 +6,10 @@ from typing import Any
 
 from polystart.local.options import Options
 from polystart.problem.problem import Problem
+from polystart.problem.status import Status
+
+FINISHED = (Status.CONVERGED, Status.STALLED, Status.PLATEAU)
+"""A refit that ends so has gone as far as it can."""
 
 
 @dataclass(frozen=True)

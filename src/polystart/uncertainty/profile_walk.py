@@ -18,6 +18,7 @@ from polystart.problem.arrays import Floats
 from polystart.problem.intervals import Ending
 from polystart.problem.problem import Problem
 from polystart.problem.status import Status
+from polystart.uncertainty.context import FINISHED
 from polystart.uncertainty.parallel_map import Tick
 
 _GAIN = 0.15
@@ -27,7 +28,6 @@ _FAR = 1e6
 """An end is open past this many times the larger of the parameter's size and its reach."""
 _TOLERANCE = 1e-9
 _MOST_STEPS = 300
-_SETTLED = (Status.CONVERGED, Status.STALLED, Status.PLATEAU)
 _UNSETTLED = (Status.ITERATION_LIMIT, Status.DIVERGED)
 _INFEASIBLE = (Status.INFEASIBLE, Status.LINEAR_INFEASIBLE)
 
@@ -170,7 +170,7 @@ class _Walk:
         height = 0.0 if excess <= 0 else math.sqrt(excess / plan.rise)
         feasible = end.violation <= largest_violation(options)
         # An unfinished solve overstates the profile, so it can only show that a point is inside.
-        if end.status in _SETTLED or (end.status in _UNSETTLED and feasible and height < 1):
+        if end.status in FINISHED or (end.status in _UNSETTLED and feasible and height < 1):
             return ProfilePoint(distance, height, end.cost, end.x)
         cause = end.status.meaning if end.error is None else repr(end.error)
         ending: Ending = "constraint" if end.status in _INFEASIBLE else "failed"

@@ -73,6 +73,16 @@ def test_the_waterfall_shows_every_start(fit, costs):
     assert low <= drawn.min() <= drawn.max() <= high
 
 
+@pytest.mark.parametrize("tame", [[0.5], [0.5, 0.5, 0.7, 0.7]])
+@pytest.mark.parametrize("n_wild", [1, 40])
+def test_huge_costs_stay_off_the_scale_of_the_waterfall(fit, tame, n_wild):
+    rows = fit._rows[[fit.minima[0].start] * (len(tame) + n_wild)]
+    rows["cost"] = [*tame, *np.geomspace(1e115, 1e10, n_wild)]
+    figure = dataclasses.replace(fit, _rows=rows).plot_waterfall()
+    assert max(tame) < figure.axes[0].get_ylim()[1] < 1
+    assert len(lines(figure)["off the scale, to 1e+115"]) == n_wild
+
+
 @pytest.mark.parametrize(
     ("backend", "stays_open"),
     [("inline", False), ("module://matplotlib_inline.backend_inline", False), ("qtagg", True)],

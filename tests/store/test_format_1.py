@@ -5,13 +5,18 @@ import runpy
 import shutil
 import subprocess
 import sys
+from contextlib import closing, nullcontext
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.optimize import NonlinearConstraint
 
 import polystart
 from polystart.report.export import as_json
+from polystart.store import codec
+from polystart.store.reader import Reader
+from polystart.store.writer import Writer
 
 FORMAT_1 = Path(__file__).parent / "format_1"
 SEARCHES = runpy.run_path(FORMAT_1 / "make.py")
@@ -43,6 +48,52 @@ def test_a_stopped_adaptive_run_resumes_with_all_its_starts(tmp_path):
     assert resumed.stop_reason is None
     assert resumed.starts[:60].tobytes() == loaded.starts[done].tobytes()
     np.testing.assert_allclose(resumed.x, loaded.x, rtol=1e-6)
+
+
+def as_first_release(directory, kept):
+    """Rewrite a run without what later releases add, and with these details only."""
+    with closing(Reader(directory)) as reader:
+        view, batches = reader.get(codec.VIEW), list(reader.batches())
+        entries = {codec.DETAIL + name: None for name in reader.names(codec.DETAIL)}
+    del view.fields["wanted"]["n_given"]
+    for batch in batches:
+        del batch.fields["marks_infeasible"]
+        batch.arrays["cost_accuracy"] = np.nan_to_num(batch.arrays["cost_accuracy"])
+    entries |= {f"{codec.DETAIL}{one.start}": codec.pack_detail(one._detail) for one in kept}
+    with closing(Writer(directory)) as writer:
+        writer.drop_batches(list(range(1, len(batches) + 1)))
+        writer.commit(batches, entries | {codec.VIEW: view}, wait=True)
+
+
+@pytest.mark.parametrize("has_both", [True, False])
+def test_the_given_starts_twin_is_shown_if_the_run_kept_its_jacobian(tmp_path, has_both):
+    def solve(**keywords):
+        return polystart.least_squares(
+            lambda x: [x[0] ** 2 - 4, 1], [[-3], [3]], n_starts=2, workers=0, **keywords
+        )
+
+    solve(run_dir=tmp_path)
+    as_first_release(tmp_path, solve(n_best=2).minima[not has_both :])
+    with nullcontext() if has_both else pytest.warns(RuntimeWarning, match=r"start 0, .*\[-2"):
+        loaded = polystart.load(tmp_path)
+    assert (loaded.x[0], loaded.jac.shape) == (pytest.approx(-2 if has_both else 2), (2, 1))
+    assert solve(run_dir=tmp_path).x[0] == pytest.approx(-2)
+
+
+def test_an_unfinished_end_that_is_infeasible_is_known_by_its_violation(tmp_path):
+    with pytest.raises(polystart.NoSolutionError):
+        polystart.least_squares(
+            lambda x: x - 100,
+            [90, 90],
+            constraints=NonlinearConstraint(lambda x: np.sum(x**4), 1, 1),
+            options=polystart.Options(max_iterations=1),
+            n_starts=1,
+            workers=0,
+            run_dir=tmp_path,
+        )
+    as_first_release(tmp_path, [])
+    loaded = polystart.load(tmp_path)
+    assert (loaded.counts, loaded.minima) == ({"iteration_limit": 1}, [])
 
 
 def test_a_pickled_result_has_its_minima_profiles_and_bootstrap(pickled, tmp_path):

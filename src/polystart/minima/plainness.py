@@ -39,12 +39,12 @@ class Plainness:
 
     def plainest(self, among: Ints) -> Ints:
         """Those of the rows `among` than which none is plainer."""
-        among = among[self._low[among] <= self._high[among].min()]
+        left: Ints = among[self._low[among] <= self._high[among].min()]
         for values, blur in zip(self._points.T, self._blur.T, strict=True):
-            if len(among) == 1:
+            if len(left) == 1:
                 break
-            among = among[values[among] - blur[among] <= (values[among] + blur[among]).min()]
-        return among
+            left = left[values[left] - blur[left] <= (values[left] + blur[left]).min()]
+        return left
 
 
 def may_be_plainer(points: Floats, accuracies: Floats, x: Floats, accuracy: Floats) -> Mask:

@@ -74,6 +74,8 @@ def rank(rows: Rows, ranking: RankingRules, favoured: Sequence[int] = ()) -> lis
     if len(candidates := is_candidate(rows).nonzero()[0]) <= 1:
         return [Group(i, 1, np.isinf(rows["accuracy"][i])) for i in candidates.tolist()]
     with np.errstate(over="ignore", invalid="ignore"):
+        if not (favoured or ranking.most_feasible) and (only := _only_minimum(rows, candidates)):
+            return [only]
         ends = _Ends(rows, candidates, ranking, favoured)
         found = list(islice(ends.groups(ends.converged), ranking.n_best))
         if not ends.converged.all():
@@ -106,6 +108,21 @@ def least_infeasible(rows: Rows, tolerance: float) -> int | None:
         return None
     violation = np.maximum(rows["violation"][known], tolerance)
     return int(known[np.lexsort((rows["cost"][known], violation))[0]])
+
+
+def _only_minimum(rows: Rows, candidates: Ints) -> Group | None:
+    """A short cut for the usual case: every end converged to one sharp minimum."""
+    ends = rows if len(candidates) == len(rows) else rows[candidates]
+    cost, slack, x, accuracy = ends["cost"], ends["cost_accuracy"], ends["x"], ends["accuracy"]
+    best = cost.argmin()
+    if (
+        (ends["status"] == CODES[Status.CONVERGED]).all()
+        and costs_agree(cost, slack, cost[best], slack[best], EQUAL_FIT).all()
+        and np.isfinite(accuracy).all()
+        and values_agree(x, accuracy, x[best], accuracy[best]).all()
+    ):
+        return Group(int(candidates[best]), len(ends), np.zeros(x.shape[1], np.bool_))
+    return None
 
 
 def _unconverged(
@@ -246,6 +263,7 @@ class _Ends:
             cost, slack = self._cost[places], self._slack[places]
             near = np.abs(self._x[index] - self._x[own]) <= accuracies + self._accuracy[own]
             same = (cost <= slack) & near.all(axis=1) & np.isfinite(self._accuracy[own]).all()
+            same &= self.converged[places] | agree.all(axis=1)
             sharp = same & ~vague.any(axis=1)
             # A multiple root may look flat, but only to an end that is as cheap as the sharp ones.
             same &= sharp | (cost <= cost.max(where=sharp, initial=0.0))

@@ -68,6 +68,8 @@ def _ceiling(ascending: Floats, accuracy: Floats) -> float:
         return _HIGHEST_COST
     shared = worse[:-1][worse[1:] <= (1 + _STEP) * worse[:-1]]
     second = min(shared.min(initial=np.inf), worse[len(worse) // 10])
+    if not (len(shared) or exact[0]):
+        second = min(second, _HEADROOM * ascending[0])
     return min(_HEADROOM * float(second), _HIGHEST_COST)
 
 

@@ -13,8 +13,7 @@ from polystart.local.controls import Controls
 from polystart.local.end import End
 from polystart.local.options import Options, largest_violation
 from polystart.local.solver import LocalSolver
-from polystart.minima.agreement import cost_reach
-from polystart.minima.details import prune_details, size_of
+from polystart.minima.details import DetailCeiling, prune_details, size_of
 from polystart.minima.ranking import RankingRules, mark_infeasible
 from polystart.problem.arrays import Floats
 from polystart.problem.outcomes import (
@@ -69,15 +68,15 @@ class BatchSolver:
         details: dict[int, Detail] = {}
         indices = batch.indices.tolist()
         ranking = self.ranking.among(indices)
-        # When one minimum is wanted, no end that costs more than a converged one can be shown.
-        only_best, detail_below = ranking.n_best == 1 and self.note is None, np.inf
+        only_best, ceiling = ranking.n_best == 1 and self.note is None, DetailCeiling()
+        n_given = ranking.n_given
         held, deadline = 0, perf_counter() + batch.seconds
         for row, index in enumerate(indices):
             if (began := perf_counter()) > deadline and row:
                 outcomes.indices, outcomes.rows = batch.indices[:row], rows[:row]
                 break
             steps.begin(row)
-            end = solve(writer.start(row), detail_below)
+            end = solve(writer.start(row), ceiling.cost if row >= n_given else np.inf)
             writer.write(row, end, perf_counter() - began)
             if end.error is not None:
                 if self.raise_errors and end.status is Status.ERROR:
@@ -90,9 +89,8 @@ class BatchSolver:
             if (detail := end.detail) is not None:
                 outcomes.lengths.setdefault((len(detail.fun), len(detail.constraint_values)), index)
                 details[row] = detail
-                if only_best and end.status is Status.CONVERGED:
-                    reach = cost_reach(end.cost, end.cost_accuracy)
-                    detail_below = min(detail_below, end.cost + reach)
+                if only_best and end.status is Status.CONVERGED and end.cost < ceiling.cost:
+                    ceiling.observe(end.cost, end.cost_accuracy, end.x, end.accuracy)
                 held += size_of(detail)
                 if held > _WORKING_BYTES and len(details) > 2 * ranking.n_best:
                     details, held = self._prune(rows[: row + 1], details, ranking), 0

@@ -78,9 +78,12 @@ class HitsTarget:
         slacks, points = new["cost_accuracy"], (new["x"], new["accuracy"])
         with np.errstate(all="ignore"):
             close = costs_agree(cost, slacks, best["cost"], best["cost_accuracy"], SAME_MINIMUM)
-            close |= (cost <= slacks) & (best["cost"] <= best["cost_accuracy"])
-            close &= candidate
+            roots = (cost <= slacks) & (best["cost"] <= best["cost_accuracy"])
             near = values_agree(*points, best["x"], best["accuracy"])
+            near[roots] = (
+                np.abs(new["x"] - best["x"])[roots] <= (points[1] + best["accuracy"])[roots]
+            )
+        close = candidate & (close | roots)
         agrees = close & (near | flat).all(axis=1)
         widens = (np.isinf(new["accuracy"]) & ~flat).any(axis=1)
         settles = best["status"] != CODES[Status.CONVERGED]

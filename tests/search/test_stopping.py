@@ -50,17 +50,19 @@ def ends(picks):
     return rows
 
 
-STATES = st.sampled_from([Status.CONVERGED, Status.CONVERGED, Status.STALLED, Status.ERROR])
+STATES = st.sampled_from(
+    [Status.CONVERGED, Status.CONVERGED, Status.STALLED, Status.PLATEAU, Status.ERROR]
+)
 PICKS = st.lists(st.tuples(st.integers(0, 7), st.integers(0, 5), STATES), max_size=40)
 
 
 @settings(max_examples=100, derandomize=True, deadline=None)
-@given(PICKS, st.integers(1, 5), st.integers(0, 40))
-def test_the_quick_counts_agree_with_ranking(picks, hits, cut):
-    rows = ends(picks)
+@given(PICKS, st.integers(1, 5), st.integers(0, 40), st.integers(0, 3))
+def test_the_quick_counts_agree_with_ranking(picks, hits, cut, n_given):
+    rows, rules = ends(picks), RankingRules(1, n_given=n_given)
     sizes = range(1, len(rows) + 1)
-    met = (n for n in sizes if any(group.hits >= hits for group in rank(rows[:n], RankingRules(1))))
-    target = HitsTarget(hits, RankingRules(1))
+    met = (n for n in sizes if any(group.hits >= hits for group in rank(rows[:n], rules)))
+    target = HitsTarget(hits, rules)
     assert (target.prefix(rows[:cut]) or target.prefix(rows)) == next(met, None)
     converged = np.flatnonzero(rows["status"] == CODES[Status.CONVERGED])
     assert count_minima(rows, converged) == len(rank(rows[converged], RankingRules(99)))

@@ -6,6 +6,7 @@ is w (N - 1) / (N - w - 2), if N > w + 2 (Boender and Rinnooy Kan, Math. Program
 
 import numpy as np
 
+from polystart.minima.agreement import SAME_MINIMUM
 from polystart.problem.arrays import Floats, Ints
 from polystart.problem.outcomes import CODES, Rows
 from polystart.problem.status import Status
@@ -33,7 +34,9 @@ def count_minima(rows: Rows, ends: Ints) -> int:
 
     This takes a few sorts, where forming each group as the ranking does takes a pass a minimum.
     """
-    axes = [(rows["cost"], rows["cost_accuracy"])]
+    cost, slack = rows["cost"], rows["cost_accuracy"]
+    # One end that is vague about its cost must not chain the minima above and below it.
+    axes = [(cost, np.where(cost <= slack, slack, np.minimum(slack, SAME_MINIMUM * cost)))]
     axes += zip(rows["x"].T, rows["accuracy"].T, strict=True)
     labels, alone, count = np.zeros(len(ends), np.intp), 0, 0
     for _ in range(_SWEEPS):

@@ -21,6 +21,8 @@ SAME_X, SAME_COST = 1e-6, 1e-7
 """Nobody wants two minima that agree to these shares."""
 FLOOR, WEAK_FLOOR, CEILING = 1e-10, 1e-5, 1e-2
 """Limits on a variable's accuracy, as shares of its size."""
+INDEPENDENT = 1e-11
+"""The least sine of a row that is held. A singular J makes distinct rows look nearly parallel."""
 
 
 class Accuracy:
@@ -48,7 +50,7 @@ class Accuracy:
             multiplier = self.subproblem.multipliers[row] * model.row_scale[row]
             qp.side[row] = 0 if abs(multiplier) <= doubt else 1 if multiplier > 0.0 else -1
         self.subproblem.factorise_gauss_newton(damping)
-        qp.hold_working_set()
+        qp.hold_working_set(INDEPENDENT)
         self.has_weak_direction = False
         freest = 0.0
         for j in range(model.n):

@@ -13,4 +13,5 @@ cdef class ElasticStep:
     cdef bint limited
 
     cdef bint relax(self, ActiveSetQP main, double radius)
+    cdef double violation(self, ActiveSetQP main) noexcept
     cdef void load(self, ActiveSetQP main) noexcept

@@ -38,7 +38,7 @@ class ElasticStep:
         """Move the main QP's nonlinear rows to where a step within the radius can reach them."""
         model, qp = self.model, self.qp
         self.load(main)
-        damping = LEAST_DAMPING
+        damping, violation = LEAST_DAMPING, self.violation(main)
         self.limited = False
         for _ in range(TRIALS):
             for j in range(model.n):
@@ -52,9 +52,13 @@ class ElasticStep:
             for i in range(model.n_nonlinear):
                 qp.step[model.n + i] = 0.0
             sensitivity = qp.damping_sensitivity()
-            if not sensitivity > 0.0:
-                break
-            damping += (self.length / radius - 1.0) * self.length * self.length / sensitivity
+            # No damping beyond this is needed, even where the step ends at a vertex and ignores it.
+            enough = max(violation / radius, (violation / radius) * (violation / radius))
+            change = (self.length / radius - 1.0) * self.length * self.length
+            if change < sensitivity * enough:
+                damping += change / sensitivity
+            else:
+                damping = math.sqrt(damping * enough) if damping < 0.25 * enough else enough
         for row in range(model.first_nonlinear, model.total):
             reached = vector.dot(main.normals[row - model.n], qp.step, model.n)
             if main.lower[row] == main.upper[row]:
@@ -64,6 +68,13 @@ class ElasticStep:
                 main.upper[row] = max(main.upper[row], reached)
             main.allowance[row] = max(main.allowance[row], STEP_ERROR * self.length)
         return True
+
+    def violation(self, main: ActiveSetQP) -> float:
+        squares = 0.0
+        for row in range(self.model.first_nonlinear, self.model.total):
+            excess = max(main.lower[row], -main.upper[row], 0.0)
+            squares += excess * excess
+        return math.sqrt(squares)
 
     def load(self, main: ActiveSetQP) -> None:
         model, qp = self.model, self.qp

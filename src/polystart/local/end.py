@@ -12,10 +12,11 @@ from polystart.problem.status import Status
 class Stop(Enum):
     """Why the iteration stopped, which is not yet a status."""
 
-    EXACT = auto()
+    VANISHED = auto()
     STATIONARY = auto()
     NO_PROGRESS = auto()
     RUNAWAY = auto()
+    LONG_STEP = auto()
     LIMIT = auto()
 
 
@@ -32,6 +33,7 @@ class End:
     accuracy: Floats
     """How far each variable may be from the minimum; inf along a flat valley."""
     cost_accuracy: float
+    """NaN unless the end is feasible."""
     nit: int
     nfev: int
     njev: int

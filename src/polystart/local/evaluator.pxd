@@ -22,6 +22,7 @@ cdef class Evaluator:
     cdef void store(self, Point point) noexcept
     cpdef bint evaluate(self, Point point)
     cpdef bint differentiate(self, Point point)
+    cpdef void forget_jacobians(self) noexcept
     cdef bint is_coarse(self) noexcept
-    cdef double jacobian_error(self) noexcept
+    cpdef double jacobian_error(self) noexcept
     cdef void use_central_differences(self) noexcept

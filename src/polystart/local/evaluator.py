@@ -73,6 +73,10 @@ class Evaluator:
             return False
         return self.residual_differences.differentiate(point.x, point.r)
 
+    def forget_jacobians(self) -> None:
+        """After a jump, or for a caller that has overwritten them."""
+        self.residual_differences.reusable = self.constraint_differences.reusable = False
+
     def is_coarse(self) -> bool:
         """Whether some derivatives come from forward differences."""
         return not self.residual_differences.central and (
@@ -88,5 +92,5 @@ class Evaluator:
         return min(error, LARGEST_ERROR)
 
     def use_central_differences(self) -> None:
-        self.residual_differences.central = True
-        self.constraint_differences.central = True
+        self.residual_differences.sharpen()
+        self.constraint_differences.sharpen()

@@ -17,7 +17,7 @@ cdef class LineSearch:
     cdef Subproblem subproblem
     cdef readonly Point best, spare
     cdef readonly double slope_tol, step_limit, merit, best_merit, predicted, slope, noise
-    cdef readonly double least_penalty, fraction, cost_weight
+    cdef readonly double least_penalty, fraction
     cdef public double penalty
     cdef readonly bint truncated, corrected
     cdef double[::1] step, move, last_move, residual_error, constraint_error, expected_r, expected_c

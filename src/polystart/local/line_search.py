@@ -74,7 +74,6 @@ class LineSearch:
         self.step = pool.zeros(n)
         self.move = pool.zeros(n)
         self.last_move = pool.zeros(n)  # zero unless it was a plain, full step
-        self.cost_weight = 1.0  # zero while feasibility is being restored
         self.residual_error = pool.zeros(m)
         self.constraint_error = pool.zeros(n_nonlinear)
         self.expected_r = pool.zeros(m)
@@ -85,7 +84,7 @@ class LineSearch:
         vector.fill(self.last_move, 0.0)
 
     def merit_at(self, point: Point) -> float:
-        return self.cost_weight * point.cost + self.penalty * self.model.infeasibility(point.c)
+        return point.cost + self.penalty * self.model.infeasibility(point.c)
 
     def predict(self, origin: Point) -> None:
         """Take the subproblem's step, choose the penalty, and predict the merit's decrease."""
@@ -97,11 +96,8 @@ class LineSearch:
             self.move[j] = self.step[j] / model.scale[j]
         slope = vector.dot(model.gradient, self.step, n)
         bend = model.add_squared_change(self.subproblem.curvature.along(self.step), self.step)
-        self.cost_weight = 0.0 if self.subproblem.restoring else 1.0
-        slope *= self.cost_weight
-        bend *= self.cost_weight
         gained = 0.0
-        self.noise = 2.0 * self.cost_weight * model.noise * model.residual_norm
+        self.noise = 2.0 * model.noise * model.residual_norm
         if model.n_nonlinear > 0:
             dense.multiply_transposed(
                 model.evaluator.constraints.columns, self.move, self.expected_c
@@ -131,9 +127,6 @@ class LineSearch:
     def choose_penalty(self, cost_change: float, gained: float) -> None:
         """Keep ν above the multipliers and large enough for descent."""
         model = self.model
-        if self.subproblem.restoring:
-            self.penalty = 1.0
-            return
         needed = 0.0
         for row in range(model.first_nonlinear, model.total):
             multiplier = self.subproblem.multipliers[row] * model.row_scale[row]
@@ -162,8 +155,11 @@ class LineSearch:
             return -INF
         if self.predicted <= self.noise:
             return 1.0 if self.best_merit <= self.merit + TIE_ROUNDINGS * self.noise else -INF
-        plain = self.truncated or self.subproblem.restoring
-        if self.ratio() < GOOD and not plain and self.predicted > CORRECTION_ROUNDINGS * self.noise:
+        if (
+            self.ratio() < GOOD
+            and not self.truncated
+            and self.predicted > CORRECTION_ROUNDINGS * self.noise
+        ):
             self.correct(origin)
         return self.ratio()
 

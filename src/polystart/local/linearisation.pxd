@@ -4,8 +4,8 @@ from polystart.local cimport dense, vector
 from polystart.local.pool cimport Pool
 from polystart.local.evaluator cimport Evaluator, Point
 
-cdef double EPS, LEAST_INFLUENCE, SCALE_MEMORY, STEADY, STEPS_IN_A_SIZE, POWERLESS, USEFUL
-cdef double MOST_ENLARGEMENT, MOST_MEMORY, ROUNDINGS, LEAST_ROW_SLOPE
+cdef double EPS, LEAST_INFLUENCE, SCALE_MEMORY, STEADY, STEPS_IN_A_SIZE, MOST_MEMORY, WILD
+cdef double ROUNDINGS, LEAST_ROW_SLOPE
 cdef Py_ssize_t CHUNK
 
 cdef class Linearisation:
@@ -20,7 +20,6 @@ cdef class Linearisation:
 
     @cython.locals(proven=double)
     cdef void enlarge_sizes(self, Point old, Point new) noexcept
-    cdef void enlarge_sizes_to_reach_constraints(self) noexcept
     cdef void reset(self) noexcept
     cdef void update(self, Point point)
     @cython.locals(remaining=double, influence=double)
@@ -30,6 +29,7 @@ cdef class Linearisation:
     cdef void factorise(self, Point point)
     @cython.locals(terms=double, reach=double)
     cdef void update_row(self, Py_ssize_t row, Point point) noexcept
+    cdef double natural_size(self, Py_ssize_t j, Point point) noexcept
     @cython.locals(along=double)
     cdef double add_squared_change(self, double total, double[::1] step) noexcept
     cdef double excess(self, Py_ssize_t row, double value) noexcept

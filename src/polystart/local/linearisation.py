@@ -30,12 +30,10 @@ STEADY = 2.0
 """A column that changes by less than this factor over a step was nearly linear."""
 STEPS_IN_A_SIZE = 3.0
 """Such a step suggests room for a few more."""
-POWERLESS = 0.01
-"""A variable whose whole size changes a violation and r by this share cannot help."""
-USEFUL, MOST_ENLARGEMENT = 0.1, 1e4
-"""It is enlarged to remove this share of the violation, but by no more than this factor."""
 MOST_MEMORY = 1e4
 """A remembered column may exceed the present one by this factor, or the variable freezes."""
+WILD = 10.0
+"""A size that would change r by this many times all its terms says nothing of the variable."""
 ROUNDINGS = 4.0
 """A row's value gathers a few rounding errors, and its tolerance must stand clear of them."""
 LEAST_ROW_SLOPE = 0.1
@@ -108,24 +106,6 @@ class Linearisation:
                 evaluator.typical[j] = max(evaluator.typical[j], proven)
                 evaluator.size[j] = max(evaluator.size[j], proven)
 
-    def enlarge_sizes_to_reach_constraints(self) -> None:
-        """Let a variable that started tiny move far enough to matter to a violated row."""
-        evaluator = self.evaluator
-        for i in range(self.n_nonlinear):
-            row = self.first_nonlinear + i
-            excess = self.excess(row, self.values[row])
-            for j in range(self.n):
-                slope, size = abs(evaluator.constraints.columns[j, i]), evaluator.size[j]
-                norm = evaluator.residuals.column_norms[j]
-                if (
-                    0.0 < slope * size < POWERLESS * excess
-                    and norm * size < POWERLESS * self.residual_norm
-                ):
-                    size = min(USEFUL * excess / slope, max(MOST_ENLARGEMENT * size, 1.0))
-                    if norm * size > self.residual_norm:
-                        size = self.residual_norm / norm
-                    evaluator.size[j] = evaluator.typical[j] = size
-
     def rescale(self, point: Point) -> None:
         norms, size = self.evaluator.residuals.column_norms, self.evaluator.size
         self.residual_norm = math.sqrt(2.0 * point.cost)
@@ -134,7 +114,7 @@ class Linearisation:
             terms += (norms[j] * point.x[j]) * (norms[j] * point.x[j])
             largest = max(largest, norms[j] * size[j])
         self.magnitude = self.residual_norm + math.sqrt(terms)
-        self.noise = self.precision * self.magnitude
+        self.noise = max(self.precision * self.magnitude, self.evaluator.residual_differences.noise)
         largest = max(largest, self.residual_norm)
         if largest == 0.0:
             largest = 1.0
@@ -187,7 +167,7 @@ class Linearisation:
             first += length
 
     def update_row(self, row: int, point: Point) -> None:
-        n, size, normal = self.n, self.evaluator.size, self.normals[row - self.n]
+        n, normal = self.n, self.normals[row - self.n]
         if row < self.first_nonlinear:
             vector.copy(normal, self.linear[row - n], n)
             value = vector.dot(normal, point.x, n)
@@ -200,7 +180,7 @@ class Linearisation:
         terms = reach = abs(value)
         for j in range(n):
             terms += abs(normal[j] * point.x[j])
-            reach += abs(normal[j]) * size[j]
+            reach += abs(normal[j]) * self.natural_size(j, point)
             normal[j] /= self.scale[j]
         self.values[row] = value
         self.rounding[row] = ROUNDINGS * precision * terms
@@ -210,6 +190,13 @@ class Linearisation:
         self.row_scale[row] = scale if scale > 0.0 else 1.0 / self.extent
         for j in range(n):
             normal[j] /= self.row_scale[row]
+
+    def natural_size(self, j: int, point: Point) -> float:
+        """The variable's size, unless only a wild start makes that larger than matters to r."""
+        size, norm = self.evaluator.size[j], self.evaluator.residuals.column_norms[j]
+        if norm * size <= WILD * self.magnitude:
+            return size
+        return max(abs(point.x[j]), WILD * self.magnitude / norm, EPS * size)
 
     def add_squared_change(self, total: float, step: Floats) -> float:
         """Return total + ‖R u‖², the squared change in the linearised residuals over a step."""

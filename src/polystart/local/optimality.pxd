@@ -19,6 +19,7 @@ cdef class Optimality:
     @cython.locals(change=double)
     cdef void measure(self) noexcept
     cdef bint residuals_vanish(self, bint slow) noexcept
+    cdef bint is_root(self) noexcept
     cdef bint first_order_holds(self, double tol, double noise) noexcept
     cdef bint is_cusp(self) noexcept
     @cython.locals(unresolved=bint)

@@ -17,7 +17,7 @@ UNRESOLVED_CUSP = 3e9
 """Beyond this the QP loses the cusp in rounding."""
 NEGLIGIBLE_STEP, UNRESOLVED_STEP = 1e-6, 1e-4
 """As shares of x: a step that changes nothing, and the last that is useful at such a cusp."""
-TIGHTEST_LOOSE_TOL, LOOSEST_TOL = 1e-6, 1e-2
+TIGHTEST_LOOSE_TOL, LOOSEST_TOL = 3e-6, 1e-2
 """A cost shows a slope only down to the root of its precision; these limit that tolerance."""
 MARGIN = 10.0
 """A gradient lags behind the step that it causes, so its test is this much looser."""
@@ -78,17 +78,13 @@ class Optimality:
         self.change = math.sqrt(change + abs(self.subproblem.curvature.along(step)))
 
     def residuals_vanish(self, slow: bool) -> bool:
-        """Whether r is zero to rounding.
-
-        Where x tends to zero too, so does the rounding, and r is compared with the start instead.
-        That could mistake a passing point for a root, so it asks for more unless progress is slow.
-        """
+        """Whether r is zero to rounding, or tends to zero with x, and so with its own rounding."""
         model = self.model
-        if model.residual_norm <= ZERO_ROUNDINGS * model.noise:
-            return True
-        return model.residual_norm <= (SLOW_ZERO if slow else FAST_ZERO) * min(
-            self.first_norm, model.extent
-        )
+        tiny = (SLOW_ZERO if slow else FAST_ZERO) * min(self.first_norm, model.extent)
+        return self.is_root() or model.residual_norm <= tiny
+
+    def is_root(self) -> bool:
+        return self.model.residual_norm <= ZERO_ROUNDINGS * self.model.noise
 
     def first_order_holds(self, tol: float, noise: float) -> bool:
         model = self.model
@@ -109,6 +105,8 @@ class Optimality:
         model = self.model
         if not (self.is_cusp() and model.is_feasible()):
             return False
+        if model.evaluator.constraint_differences.used:
+            return True  # Differences resolve no more of it than this.
         unresolved = self.largest_multiplier > UNRESOLVED_CUSP * model.residual_norm
         share = UNRESOLVED_STEP if unresolved else NEGLIGIBLE_STEP
         for j in range(model.n):

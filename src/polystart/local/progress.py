@@ -1,9 +1,12 @@
 """Whether the iteration is still getting anywhere. It decides when to stop, never the status."""
 
+import math
+
 from polystart.local import vector
 from polystart.local.evaluator import Point
 from polystart.local.line_search import LineSearch
 from polystart.local.linearisation import Linearisation
+from polystart.local.pool import Pool
 from polystart.local.subproblem import Subproblem
 
 INF = float("inf")
@@ -23,14 +26,16 @@ NEW_LOW = 0.99
 """The violation must fall by this factor, in the user's units, since the scales keep changing."""
 MOST_IDLE, MOST_STUCK = 6, 25
 """Iterations in a row without a gain, and without a new low in the violation."""
-WINDOW = 10
-"""Iterations over which a run to infinity is judged."""
-FAR = 100.0
-"""A variable may be running away once it is this many times its first size."""
-SLOW_GROWTH, FAST_GROWTH = 1.02, 1.2
-"""Of such a variable over a window."""
-SLOW_GROWTH_GAIN, FAST_GROWTH_GAIN = 1e-5, 1e-3
-"""The share of the cost that a window must gain to justify that growth."""
+WINDOW = 4
+"""Iterations over which growth is measured at first. A run to infinity is suspected after two."""
+GROWTH = 1.1
+"""The least growth of a variable in each of them."""
+SPENT = 0.3
+"""Early in a solve, a window that gains more than this share of the cost raises no suspicion."""
+PATIENT_STEPS = 40
+"""Later, even large gains may be those of a cost that vanishes only at infinity."""
+PATIENCE = 10.0
+"""After a false alarm, the next waits for this much more growth."""
 
 
 class ProgressWatch:
@@ -46,20 +51,25 @@ class ProgressWatch:
         self.least_violation = INF
         self.last_gain = 0.0
         self.last_change = INF
-        self.first = Point(model.n, 0, 0)  # x holds the first sizes
-        self.milestone = Point(model.n, 0, 0)  # x and the cost, a window of iterations ago
-        self.window_gain = 0.0
+        # x and the cost, one and two windows ago
+        self.recent, self.earlier = Point(model.n, 0, 0), Point(model.n, 0, 0)
+        self.steps = self.checkpoint = 0
+        self.cleared = Pool().zeros(model.n)  # the sizes up to which growth is not suspected
+        self.alarm_costs = Pool().zeros(model.n)  # when each variable was last suspected
+        self.gain_since_alarm = INF
+        self.runaway = -1  # the variable that is suspected now
 
     def begin(self) -> None:
-        vector.copy(self.first.x, self.model.evaluator.typical, self.model.n)
+        vector.fill(self.cleared, 0.0)
+        vector.fill(self.alarm_costs, INF)
 
     def reset(self, point: Point) -> None:
         self.forgive()
         self.slow = False
-        self.last_gain = self.window_gain = 0.0
+        self.last_gain, self.steps, self.checkpoint = 0.0, 0, WINDOW
         self.last_change = self.least_violation = INF
-        vector.copy(self.milestone.x, point.x, self.model.n)
-        self.milestone.cost = point.cost
+        vector.copy(self.recent.x, point.x, self.model.n)
+        self.recent.cost = point.cost
 
     def forgive(self) -> None:
         self.idle = self.stuck = 0
@@ -71,16 +81,16 @@ class ProgressWatch:
     def has_stopped(self) -> bool:
         return self.idle >= MOST_IDLE or self.stuck >= MOST_STUCK
 
-    def note_step(self, origin: Point, ratio: float, radius: float, change: float) -> None:
+    def note_step(self, origin: Point, ratio: float, change: float) -> None:
         """Before the move to the line search's point. `change` is what the step predicted in r."""
         search = self.search
-        held_back = self.subproblem.limited and ratio > TRUSTED
         if self.subproblem.relaxed:
-            idle = self.is_relaxed_step_idle(origin, held_back, radius)
+            idle = self.is_relaxed_step_idle(origin)
         else:
-            idle = self.is_step_idle(held_back, change)
+            idle = self.is_step_idle(self.subproblem.limited and ratio > TRUSTED, change)
         self.idle = self.idle + 1 if idle else 0
         self.last_change = change
+        self.steps += 1
         self.slow = not self.subproblem.limited and search.best_merit > SLOW * search.merit
 
     def is_step_idle(self, held_back: bool, change: float) -> bool:
@@ -92,28 +102,46 @@ class ProgressWatch:
         self.last_gain = gain
         return gain <= max(noise, LEAST_GAIN * search.merit) and not (settling or speeding_up)
 
-    def is_relaxed_step_idle(self, origin: Point, held_back: bool, radius: float) -> bool:
+    def is_relaxed_step_idle(self, origin: Point) -> bool:
         model = self.model
-        speeding_up = held_back and self.subproblem.restoring
         if model.violation() < NEW_LOW * self.least_violation:
             self.least_violation, self.stuck = model.violation(), 0
-        elif not (speeding_up and self.subproblem.length >= 0.5 * radius):
+        else:
             self.stuck += 1
         wanted = (1.0 - LEAST_RESTORATION) * model.infeasibility(origin.c)
-        return model.infeasibility(self.search.best.c) > wanted and not speeding_up
+        return model.infeasibility(self.search.best.c) > wanted
 
-    def has_run_away(self, point: Point, iteration: int) -> bool:
-        """Whether a variable far beyond its start is still growing, for ever smaller gains."""
-        if iteration % WINDOW != 0:
+    def suspects_runaway(self, point: Point) -> bool:
+        """Whether a variable keeps growing for ever smaller gains."""
+        if self.steps < self.checkpoint:
             return False
-        gain, growth = self.milestone.cost - point.cost, 1.0
+        self.checkpoint += max(WINDOW, self.steps // WINDOW)
+        self.runaway = self.fastest_growing(point) if self.steps > WINDOW else -1
+        if self.runaway >= 0:
+            j = self.runaway
+            self.gain_since_alarm = self.alarm_costs[j] - point.cost
+            self.cleared[j], self.alarm_costs[j] = PATIENCE * abs(point.x[j]), point.cost
+        self.recent, self.earlier = self.earlier, self.recent
+        vector.copy(self.recent.x, point.x, self.model.n)
+        self.recent.cost = point.cost
+        return self.runaway >= 0
+
+    def fastest_growing(self, point: Point) -> int:
+        gain, earlier_gain = self.recent.cost - point.cost, self.earlier.cost - self.recent.cost
+        busy = self.steps < PATIENT_STEPS and abs(gain) > SPENT * point.cost
+        if self.subproblem.relaxed or busy:
+            return -1
+        fastest, most = -1, 1.0
         for j in range(self.model.n):
-            size = abs(point.x[j])
-            if size > FAR * self.first.x[j] and size >= self.model.evaluator.typical[j]:
-                growth = max(growth, size / max(abs(self.milestone.x[j]), self.first.x[j]))
-            self.milestone.x[j] = point.x[j]
-        spent = abs(gain) < self.window_gain and growth > SLOW_GROWTH
-        self.milestone.cost = point.cost
-        self.window_gain = gain
-        worthwhile = FAST_GROWTH_GAIN if growth > FAST_GROWTH else SLOW_GROWTH_GAIN
-        return spent and abs(gain) < worthwhile * point.cost
+            now, recent, earlier = point.x[j], self.recent.x[j], self.earlier.x[j]
+            if recent * earlier > 0.0 and abs(now) >= max(
+                self.cleared[j], self.model.evaluator.typical[j]
+            ):
+                growth, earlier_growth = now / recent, recent / earlier
+                if (
+                    growth > most
+                    and min(growth, earlier_growth) > GROWTH
+                    and (gain * math.log(earlier_growth) < abs(earlier_gain) * math.log(growth))
+                ):
+                    fastest, most = j, growth
+        return fastest

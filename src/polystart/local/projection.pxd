@@ -2,8 +2,8 @@ cimport cython
 from polystart.local cimport vector
 from polystart.local.qp cimport ActiveSetQP
 
-cdef double EPS, ROUNDINGS
-cdef Py_ssize_t PASSES
+cdef double EPS, ROUNDINGS, UNDERFLOW
+cdef Py_ssize_t PASSES, BALANCING_SWEEPS
 
 cdef class Projection:
     cdef Py_ssize_t n
@@ -15,5 +15,7 @@ cdef class Projection:
     cdef void clip(self, double[::1] x) noexcept
     cdef bint solve_within_tolerance(self)
     cdef bint project(self, double[::1] x, double[::1] size)
+    cdef object balanced_sizes(self, double[::1] x)
+    cdef bint project_in(self, double[::1] x, double[::1] size)
     @cython.locals(feasible=bint, value=double, terms=double, allowed=double, excess=double)
     cdef bint load(self, double[::1] x, double[::1] size) noexcept

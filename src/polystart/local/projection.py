@@ -12,6 +12,9 @@ PASSES = 3
 """A long move leaves rounding errors that a second, short one removes."""
 ROUNDINGS = 4.0
 """A row's value gathers a few rounding errors, and its tolerance must stand clear of them."""
+BALANCING_SWEEPS = 4
+UNDERFLOW = 1e-100
+"""Stands in for a zero that is divided by."""
 
 
 class Projection:
@@ -34,6 +37,22 @@ class Projection:
 
     def project(self, x: Floats, size: Floats) -> bool:
         """Move x, which is within the bounds. False if there is no feasible point."""
+        if self.project_in(x, size):
+            return True
+        # Very unequal sizes make rows look parallel, and feasibility does not depend on them.
+        return not self.qp.exhausted and self.project_in(x, self.balanced_sizes(x))
+
+    def balanced_sizes(self, x: Floats) -> Floats:
+        """Sizes at which the variables have equal shares in the rows (Ruiz's equilibration)."""
+        matrix, sizes = np.abs(self.linear), np.ones(self.n)
+        for _ in range(BALANCING_SWEEPS):
+            scaled = matrix * sizes
+            scaled /= np.maximum(scaled.max(axis=1, keepdims=True), UNDERFLOW)
+            shares = scaled.max(axis=0)
+            sizes /= np.where(shares > 0.0, shares, 1.0)
+        return sizes * max(np.max(np.abs(x) / sizes), UNDERFLOW)
+
+    def project_in(self, x: Floats, size: Floats) -> bool:
         qp = self.qp
         for _ in range(PASSES):
             if self.load(x, size):

@@ -19,8 +19,8 @@ cdef class ActiveSetQP:
     cpdef bint solve_again(self, double[::1] gradient_change)
     cdef bint complete(self)
     @cython.locals(marked=Py_ssize_t)
-    cdef void hold_working_set(self)
-    cdef void hold(self, Py_ssize_t row, Py_ssize_t side)
+    cdef void hold_working_set(self, double least_sine)
+    cdef void hold(self, Py_ssize_t row, Py_ssize_t side, double least_sine)
     cdef double target(self, Py_ssize_t row, Py_ssize_t side) noexcept
     cdef double value(self, Py_ssize_t row) noexcept
     cdef Py_ssize_t most_violated(self) noexcept

@@ -70,7 +70,7 @@ class ActiveSetQP:
 
     def solve(self) -> bool:
         """Find the step and multipliers. False if infeasible, or `exhausted` by the limit."""
-        self.hold_working_set()
+        self.hold_working_set(DOUBTFUL)
         return self.complete()
 
     def solve_again(self, gradient_change: Floats) -> bool:
@@ -102,7 +102,7 @@ class ActiveSetQP:
             self.multipliers[row] = self.side[row] * self.dual[position]
         return solved
 
-    def hold_working_set(self) -> None:
+    def hold_working_set(self, least_sine: float) -> None:
         """Factorise the equalities, then the rows marked in `side`, that are independent."""
         self.size = 0
         self.has_basis = False
@@ -118,20 +118,20 @@ class ActiveSetQP:
             marked += abs(self.side[row])
         if self.is_large and marked > FEW_ROWS:
             self.form_basis()
-            if lapack.hold_together(self, DOUBTFUL):
+            if lapack.hold_together(self, least_sine):
                 self.size = marked
                 return
         for row in range(self.total):
             if self.lower[row] == self.upper[row]:
-                self.hold(row, 1)
+                self.hold(row, 1, least_sine)
         for row in range(self.total):
             if self.side[row] != 0 and self.lower[row] != self.upper[row]:
-                self.hold(row, self.side[row])
+                self.hold(row, self.side[row], least_sine)
 
-    def hold(self, row: int, side: int) -> None:
+    def hold(self, row: int, side: int, least_sine: float) -> None:
         self.side[row] = 0
         free = self.project(row, side)
-        if free > DOUBTFUL * DOUBTFUL * vector.dot(self.image, self.image, self.n):
+        if free > least_sine * least_sine * vector.dot(self.image, self.image, self.n):
             self.add(row, side)
 
     def target(self, row: int, side: int) -> float:

@@ -1,4 +1,4 @@
-"""One solve from one start: projection, SQP, and the probes that confirm a minimum."""
+"""One solve from one start: its projection and checks, its work arrays, and its failures."""
 
 from dataclasses import replace
 
@@ -6,16 +6,16 @@ import numpy as np
 
 from polystart.local import vector
 from polystart.local.controls import Controls, Depth, DerivativeCheck
-from polystart.local.end import End, Stop
+from polystart.local.descent import Descent
+from polystart.local.end import End
 from polystart.local.evaluator import Evaluator
 from polystart.local.inspector import Inspector
 from polystart.local.linearisation import Linearisation
 from polystart.local.options import Options
 from polystart.local.projection import Projection
+from polystart.local.restoration import Restorer
 from polystart.local.sqp import Sqp
-from polystart.local.verdict import Verdict
 from polystart.problem.arrays import Floats
-from polystart.problem.outcomes import AT_LOWER, AT_UPPER, EQUALITY, INACTIVE, Detail
 from polystart.problem.problem import AbandonStart, Problem
 from polystart.problem.returns import StackedRows
 from polystart.problem.status import Status
@@ -24,9 +24,6 @@ vector.connect_to_numpy()
 
 INF = float("inf")
 NAN = float("nan")
-CONVERGED, STALLED = Status.CONVERGED, Status.STALLED
-ESCAPES = 4
-"""How many times a solve may go on from a better point that a probe found."""
 BASE_QP_ITERATIONS, QP_ITERATIONS_PER_ROW = 50, 10
 """Far more changes of the working set than a QP needs unless it cycles."""
 TINY = 1e-150
@@ -118,11 +115,10 @@ class LocalSolver:
             error = self.check_derivatives()
         if error is not None:
             return self.failure(Status.BAD_DERIVATIVES, error)
-        assert self.sqp is not None
         if self.inspector is not None and self.primed:
             self.inspector.prime()
         self.running = True
-        return self.descend(self.sqp)
+        return self.descent.run(self.origin_array, self.detail_below)
 
     def begin_at(self, x: Floats) -> bool:
         finite = self.evaluator.sample(x)
@@ -181,75 +177,19 @@ class LocalSolver:
             upper = np.concatenate((self.projection.upper, sides[1]))
             model = Linearisation(self.problem, self.options, evaluator, lower, upper)
             self.sqp = Sqp(model, self.options, self.qp_limit(evaluator.constraints.size))
-            self.verdict = Verdict(self.sqp, self.given)
-            self.active = self.active_array = np.zeros(model.total, dtype=np.intp)
+            restorer = Restorer(self.sqp, self.problem, self.options, self.solve_relaxed)
+            self.descent = Descent(self.sqp, self.given, restorer)
             self.layout = self.stack.layout(0)
             self.detail_below = INF  # The detail is how a caller learns of new sizes.
             if self.inspector is not None:
                 self.inspector.attach(self.sqp)
         return self.sqp
 
-    def descend(self, sqp: Sqp) -> End:
-        escapes = 0
-        while True:
-            stop = sqp.run()
-            end = self.describe(sqp, self.verdict.first_order_status(stop))
-            better = self.verdict.confirm(end, stop is Stop.EXACT)
-            if better is None:
-                break
-            if escapes == ESCAPES:
-                # The cost keeps falling along a direction that the derivatives cannot see.
-                end.status = Status.PLATEAU if end.status is CONVERGED else end.status
-                break
-            escapes += 1
-            sqp.point.x_array[...] = better
-            if not (self.evaluator.evaluate(sqp.point) and sqp.begin()):
-                end.status = Status.STALLED if end.status is CONVERGED else end.status
-                break
-        end.nfev = self.evaluator.residuals.value_calls
-        end.njev = self.evaluator.residuals.jacobian_calls
-        return end
-
-    def describe(self, sqp: Sqp, status: Status) -> End:
-        point = sqp.point
-        detail = self.detail(sqp) if point.cost < self.detail_below else None
-        self.verdict.accuracy.assess(status is STALLED)
-        return End(
-            status,
-            vector.to_array(point.x),
-            point.cost,
-            sqp.model.violation(),
-            vector.to_array(self.verdict.accuracy.x),
-            self.verdict.accuracy.cost,
-            sqp.iteration,
-            0,
-            0,
-            detail,
-            None,
-            sqp.last_step,
-            sqp.search.distance(),
-        )
-
-    def detail(self, sqp: Sqp) -> Detail:
-        model, multipliers = sqp.model, sqp.subproblem.multipliers
-        active = self.active
-        for row in range(model.total):
-            active[row] = INACTIVE
-            multiplier, value = multipliers[row], model.values[row]
-            if model.lower[row] == model.upper[row]:
-                active[row] = EQUALITY
-            elif multiplier > 0.0 or (multiplier == 0.0 and value <= model.lower[row]):
-                active[row] = AT_LOWER
-            elif multiplier < 0.0 or value >= model.upper[row]:
-                active[row] = AT_UPPER
-        return Detail(
-            vector.to_array(sqp.point.r),
-            self.evaluator.residuals.jacobian_array.copy(),
-            vector.to_array(sqp.point.c),
-            self.evaluator.constraints.jacobian_array.copy(),
-            vector.to_array(multipliers),
-            self.active_array.copy(),
-        )
+    def solve_relaxed(self, problem: Problem, start: Floats, options: Options) -> Floats:
+        """What the model raises passes through, to end the solve that this one serves."""
+        solver = LocalSolver(problem, options)
+        solver.origin_array[...] = start
+        return solver.attempt().x
 
     def failure(self, status: Status, error: BaseException | None) -> End:
         """An end without derivatives, at the last point the solve had accepted."""
@@ -263,7 +203,7 @@ class LocalSolver:
             cost,
             NAN,
             np.zeros(self.n),
-            0.0,
+            NAN,
             nit,
             calls.value_calls,
             calls.jacobian_calls,

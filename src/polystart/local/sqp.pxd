@@ -10,7 +10,7 @@ from polystart.local.subproblem cimport Subproblem
 from polystart.local.trust_radius cimport TrustRadius
 
 cdef double INF, SUFFICIENT
-cdef Py_ssize_t TRIALS, BASE_ITERATIONS, ITERATIONS_PER_VARIABLE, MOST_RESTORATIONS, SETTLED
+cdef Py_ssize_t TRIALS, BASE_ITERATIONS, ITERATIONS_PER_VARIABLE, SETTLED
 
 cdef class Sqp:
     cdef readonly Linearisation model
@@ -22,15 +22,17 @@ cdef class Sqp:
     cdef readonly ProgressWatch progress
     cdef readonly Optimality optimality
     cdef readonly Point point
-    cdef readonly Py_ssize_t limit, iteration, restorations
+    cdef readonly Py_ssize_t iteration
+    cdef public Py_ssize_t limit
     cdef readonly double max_step, crash_tol, last_step
     cdef readonly bint retried
     cdef public object observer
 
-    cdef bint begin(self)
+    cpdef bint begin(self)
+    cpdef bint move_to(self, object x)
     cdef void restart(self)
     cdef void crash(self) noexcept
-    cdef object run(self)
+    cpdef object run(self)
     cdef object finish_exact(self)
     cdef bint is_idle(self) noexcept
     cdef bint recover(self)

@@ -13,15 +13,14 @@ from polystart.local.options import Options
 from polystart.local.progress import ProgressWatch
 from polystart.local.subproblem import Subproblem
 from polystart.local.trust_radius import TrustRadius
+from polystart.problem.arrays import Floats
 
 INF = float("inf")
 TRIALS = 50
 """Radii tried in one iteration; each is at most half the last."""
 SUFFICIENT = 1e-4
 """The share of its predicted decrease that makes a step acceptable (Armijo)."""
-BASE_ITERATIONS, ITERATIONS_PER_VARIABLE = 200, 20
-MOST_RESTORATIONS = 2
-"""A solve that keeps losing feasibility is ended the next time that it has it."""
+BASE_ITERATIONS, ITERATIONS_PER_VARIABLE = 300, 20
 SETTLED = 2
 """Idle iterations after which a point that passes the loose test is taken as it is."""
 
@@ -45,8 +44,7 @@ class Sqp:
         self.max_step = options.max_step or INF
         self.crash_tol = options.crash_tol
         self.iteration = 0
-        self.restorations = 0
-        self.retried = False  # without the secant terms
+        self.retried = False  # with short steps, and without the secant terms
         self.last_step = 0.0  # in the user's units
         self.observer: Callable[[Sqp], None] | None = None
 
@@ -56,11 +54,15 @@ class Sqp:
             return False
         self.restart()
         self.optimality.first_norm = self.model.residual_norm
-        self.progress.begin()
-        self.restorations = 0
         self.retried = False
         self.last_step = 0.0
         return True
+
+    def move_to(self, x: Floats) -> bool:
+        """Start afresh at x. False if the model or its derivatives are not finite there."""
+        self.point.x_array[...] = x
+        self.evaluator.forget_jacobians()
+        return self.evaluator.evaluate(self.point) and self.begin()
 
     def restart(self) -> None:
         """Forget all that was learnt on the way to `point`."""
@@ -68,7 +70,6 @@ class Sqp:
         self.model.update(self.point)
         self.curvature.reset()
         self.subproblem.reset()
-        self.subproblem.restoring = False
         self.crash()
         self.search.reset()
         self.radius.reset()
@@ -91,8 +92,6 @@ class Sqp:
             progress.note_feasibility()
             if optimality.residuals_vanish(progress.slow) and self.model.is_feasible():
                 return self.finish_exact()
-            if self.subproblem.restoring and self.model.is_feasible():
-                self.restart()
             self.curvature.assemble(self.iteration)
             solved = self.subproblem.solve(self.radius.value)
             optimality.measure()
@@ -107,12 +106,11 @@ class Sqp:
             if self.iteration >= self.limit or self.subproblem.qp.exhausted:
                 return Stop.LIMIT
             if solved and self.max_step < INF and self.search.distance() > self.max_step:
+                return Stop.LONG_STEP
+            if solved and progress.suspects_runaway(self.point):
                 return Stop.RUNAWAY
-            if not solved or self.is_idle() or not self.advance():
-                if not self.recover():
-                    return Stop.NO_PROGRESS
-            elif progress.has_run_away(self.point, self.iteration):
-                return Stop.RUNAWAY
+            if (not solved or self.is_idle() or not self.advance()) and not self.recover():
+                return Stop.NO_PROGRESS
 
     def finish_exact(self) -> Stop:
         """With no residual there is no step to take and no multiplier."""
@@ -124,13 +122,12 @@ class Sqp:
         if self.observer is not None:
             subproblem.factorise_gauss_newton(subproblem.least_damping)
             self.observer(self)
-        return Stop.EXACT
+        return Stop.VANISHED
 
     def is_idle(self) -> bool:
         return (
             (self.progress.idle >= SETTLED and self.optimality.is_acceptable())
             or self.progress.has_stopped()
-            or (self.restorations > MOST_RESTORATIONS and self.model.is_feasible())
             or self.optimality.has_reached_cusp()
         )
 
@@ -138,20 +135,14 @@ class Sqp:
         """Try what is left when no step makes progress. False if nothing is."""
         if self.evaluator.is_coarse():
             return self.sharpen_derivatives()
-        if self.subproblem.restoring:
+        optimality = self.optimality
+        if self.retried or not self.model.is_feasible():
             return False
-        if self.model.is_feasible():
-            misled = self.curvature.in_use and not self.retried
-            if not misled or self.optimality.is_acceptable() or self.optimality.is_cusp():
-                return False
-            self.retried = True
-            self.restart()
-            self.radius.be_cautious()
-            return True
-        self.restorations += 1
-        self.model.enlarge_sizes_to_reach_constraints()
+        if optimality.is_acceptable() or optimality.is_cusp():
+            return False
+        self.retried = True
         self.restart()
-        self.subproblem.restoring = True
+        self.radius.be_cautious(optimality.stationarity)
         return True
 
     def sharpen_derivatives(self) -> bool:
@@ -192,7 +183,7 @@ class Sqp:
         if not self.evaluator.differentiate(search.best):
             self.evaluator.differentiate(self.point)
             return False
-        self.progress.note_step(self.point, ratio, self.radius.value, self.optimality.change)
+        self.progress.note_step(self.point, ratio, self.optimality.change)
         self.radius.accept(ratio, search.fraction * self.subproblem.length)
         squares = 0.0
         for j in range(model.n):

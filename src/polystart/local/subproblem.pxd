@@ -20,11 +20,12 @@ cdef class Subproblem:
     cdef readonly double[::1] step, multipliers, gradient, work
     cdef double[:, ::1] columns, hessian
     cdef readonly double length, damping, least_damping, curvature_size, margin
-    cdef readonly bint limited, relaxed, modified, by_cholesky, lenient, restoring
+    cdef readonly bint limited, relaxed, modified, by_cholesky, lenient
     cdef readonly Py_ssize_t iterations
 
     cdef void reset(self) noexcept
     cdef bint solve(self, double radius)
+    cdef void estimate_multipliers(self, double radius)
     cdef bint solve_once(self, double radius)
     cdef bint is_nearly_feasible(self, double radius) noexcept
     cdef void load_rows(self) noexcept

@@ -38,7 +38,7 @@ BRACKET = 1e-6
 """Bisecting μ in its logarithm needs a lower end above zero: this share of the upper."""
 STIFFNESS = 100.0
 """The penalty for leaving the working set outweighs any negative curvature by this."""
-FIRST_SHIFT, SHIFT_GROWTH = 1e-3, 4.0
+FIRST_SHIFT, SHIFT_GROWTH = 1e-6, 10.0
 """μ for an indefinite Hessian begins at this share of its size, and grows by this factor."""
 
 
@@ -61,7 +61,6 @@ class Subproblem:
         self.relaxed = False  # the linearised constraints are not all met
         self.modified = False  # the secant model was not convex
         self.lenient = False  # violations within tolerance are left as they are
-        self.restoring = False  # the cost is ignored until the constraints hold
         self.iterations = 0
         self.least_damping = LEAST_DAMPING if model.total == n else LEAST_QP_DAMPING
         # Each trial damping costs a factorisation, so a large problem fits the radius roughly.
@@ -93,18 +92,24 @@ class Subproblem:
         self.lenient = True
         return self.solve_once(radius)
 
+    def estimate_multipliers(self, radius: float) -> None:
+        """By a short Gauss-Newton step. Chasing rounding in dependent rows would make them huge."""
+        self.curvature.in_use, self.lenient = False, True
+        self.solve_once(radius)
+        self.lenient = False  # What these multipliers gain by a violation counts against them.
+
     def solve_once(self, radius: float) -> bool:
         model = self.model
         self.load_rows()
         self.relaxed = self.limited = False
         self.prepare_hessian()
-        solved = not self.restoring and self.solve_damped(self.least_damping)
+        solved = self.solve_damped(self.least_damping)
         if solved and self.is_nearly_feasible(radius):
             solved = self.fit_radius(radius)
         if not solved or self.length > self.margin * radius:
             if model.n_nonlinear > 0 and not model.is_feasible():
                 solved = self.solve_relaxed(radius)
-            solved = solved and (self.restoring or self.fit_radius(radius))
+            solved = solved and self.fit_radius(radius)
         if solved:
             vector.copy(self.step, self.qp.step, model.n)
             for row in range(model.total):
@@ -153,7 +158,7 @@ class Subproblem:
             wanted += model.excess(row, model.values[row]) / model.row_scale[row]
         self.relaxed = left > UNMET * wanted
         self.limited = self.elastic.limited
-        if not self.restoring and self.solve_damped(self.least_damping):
+        if self.solve_damped(self.least_damping):
             return True
         if qp.exhausted:
             return False

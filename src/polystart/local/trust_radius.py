@@ -8,6 +8,8 @@ POOR, GOOD = 0.25, 0.75
 """A step that achieves less than the first share of its prediction is too long; more, too short."""
 CAUTIOUS = 1e-3
 """The share of x's own size within which a fresh model is trusted after a failure."""
+ROOM = 10.0
+"""A well-conditioned step is a few times as long as the scaled gradient."""
 MOST_SLACK = 1e3
 """A radius this far beyond the steps says nothing about the model, and is pulled in."""
 LEAST_SHRINKAGE, MOST_SHRINKAGE = 0.5, 0.2
@@ -29,8 +31,9 @@ class TrustRadius:
     def reset(self) -> None:
         self.value = self.model.extent
 
-    def be_cautious(self) -> None:
-        self.value = CAUTIOUS * self.model.extent
+    def be_cautious(self, gradient: float) -> None:
+        """Leave room to remove this gradient, but none for long steps on a poor model."""
+        self.value = min(CAUTIOUS * self.model.extent, ROOM * gradient)
 
     def reopen(self) -> None:
         """Undo the shrinking that worse derivatives caused."""

@@ -1,27 +1,32 @@
-"""The status of an end: the one place that judges where the iteration stopped."""
+"""The status of an end: the one place that judges where the iteration stopped.
+
+The iteration scales the variables by their sizes so far, so its own tests can be fooled by a start
+or by units. The test here cannot: at a minimum r is orthogonal to each column of J, however small
+or large, but for what the constraints balance. Where that fails, or the columns are nearly
+dependent, the model itself is asked, and if it has a lower point the solve goes on from there.
+"""
 
 from polystart.local.accuracy import Accuracy
-from polystart.local.end import End, Stop
+from polystart.local.end import Stop
 from polystart.local.pool import Pool
-from polystart.local.probes import Neighbourhood
+from polystart.local.probes.inquiry import probe
+from polystart.local.probes.neighbourhood import LOWER, Finding
 from polystart.local.sqp import Sqp
 from polystart.problem.arrays import Floats
 from polystart.problem.status import Status
 
-INF = float("inf")
-CONVERGED, STALLED, INFEASIBLE = Status.CONVERGED, Status.STALLED, Status.INFEASIBLE
+CONVERGED, STALLED = Status.CONVERGED, Status.STALLED
+STATIONARY, VANISHED, NO_PROGRESS = Stop.STATIONARY, Stop.VANISHED, Stop.NO_PROGRESS
 SHORT_STEP = 1e-3
 """Multipliers from a step this far within the tolerance are the least-squares ones."""
-EARLY = 20
-"""A solve that is infeasible after fewer iterations may have begun on a saddle of the violation."""
+MARGIN = 3.0
+"""A cosine must exceed the iteration's tolerance by this factor to be worth a call."""
+ROUNDINGS = 1e3
+"""A variable that is within this many of its own rounding errors of its best value is there."""
+MET = 1e-4
+"""A row whose side is further away than this share of ‖r‖ balances nothing."""
 UNMOVED, FREE = 1e-6, 1e-8
 """As shares of a variable's size: no move, and the least freedom that lets it move."""
-HIDDEN_PRESSURE = 1e-3
-"""A bound's multiplier below this share of ‖r‖ may be small only by its variable's size."""
-STARVED_MARGIN, STARVED_ROUNDINGS = 3.0, 1e4
-"""A hidden slope must stand this far clear of the tolerance and of rounding."""
-FARTHEST = 1e6
-"""A column that suggests a size this many times larger is vanishing, not starved."""
 
 
 class Verdict:
@@ -31,48 +36,103 @@ class Verdict:
         self.sqp = sqp
         self.given = given
         self.accuracy = Accuracy(sqp.optimality)
-        self.reach = Pool().zeros(sqp.model.n)
+        self.slopes = Pool().zeros(sqp.model.n)  # of the Lagrangian, for the suspect variables
+        self.pulls = Pool().zeros(sqp.model.total)
+        self.finding: Finding | None = None
+
+    def judge(self, stop: Stop) -> Status:
+        """The status if the solve ends here. `better` may know where it should go on instead."""
+        sqp, self.finding = self.sqp, None
+        status = self.first_order_status(stop)
+        step_is_known = stop is STATIONARY and not sqp.curvature.in_use
+        self.accuracy.assess(status is STALLED)
+        if status is not CONVERGED and status is not STALLED:
+            return status
+        root = stop is VANISHED and sqp.optimality.is_root()
+        suspects = self.find_suspects(root)
+        symmetric = not root and self.may_be_symmetric()
+        weak = self.accuracy.has_weak_direction or (
+            not (root or step_is_known) and self.step_would_gain()
+        )
+        if status is STALLED or suspects or symmetric or weak:
+            slopes = {j: self.slopes[j] for j in suspects}
+            self.finding = probe(sqp, status, stop, slopes, symmetric, weak)
+            return self.finding.status
+        return status
+
+    def better(self) -> Floats | None:
+        return None if self.finding is None else self.finding.better
+
+    def status_if_left(self, status: Status) -> Status:
+        """For an end that is left with its cost still falling where derivatives cannot see it."""
+        return Status.PLATEAU if status is CONVERGED else status
 
     def first_order_status(self, stop: Stop) -> Status:
+        """By the iteration's own measures."""
         sqp, optimality = self.sqp, self.sqp.optimality
-        if stop is Stop.EXACT or stop is Stop.STATIONARY:
+        if stop is STATIONARY:
             return CONVERGED
-        if stop is not Stop.NO_PROGRESS:
+        if stop is VANISHED:
+            return CONVERGED if optimality.is_root() else STALLED
+        if stop is not NO_PROGRESS:
             return Status.ITERATION_LIMIT if stop is Stop.LIMIT else Status.DIVERGED
         if not sqp.model.is_feasible():
-            return INFEASIBLE
+            return Status.INFEASIBLE
         if not optimality.is_acceptable():
-            sqp.curvature.in_use = False
-            sqp.subproblem.solve(SHORT_STEP * optimality.loose_tol * sqp.model.residual_norm)
+            sqp.subproblem.estimate_multipliers(
+                SHORT_STEP * optimality.loose_tol * sqp.model.residual_norm
+            )
             optimality.measure()
         return CONVERGED if optimality.is_acceptable() else STALLED
 
-    def confirm(self, end: End, exact: bool) -> Floats | None:
-        """Probe a doubtful end and amend it. Return a better point if the solve should go on."""
-        sqp = self.sqp
-        if end.status is INFEASIBLE:
-            return (
-                Neighbourhood(sqp, exact).find_less_infeasible() if sqp.iteration < EARLY else None
+    def step_would_gain(self) -> bool:
+        """Whether an undamped Gauss-Newton step along the working set promises a lower cost."""
+        qp, squares = self.sqp.subproblem.qp, 0.0
+        for i in range(qp.size, qp.n):
+            squares += qp.rotated[i] * qp.rotated[i]
+        return squares > 2.0 * LOWER * self.sqp.point.cost
+
+    def find_suspects(self, root: bool) -> list[int]:
+        """The variables whose column is not orthogonal to r, or is too faint to tell."""
+        sqp, model = self.sqp, self.sqp.model
+        suspects = []
+        for row in range(model.n, model.total):
+            value = model.values[row]
+            gap = (
+                min(value - model.lower[row], model.upper[row] - value)
+                - ROUNDINGS * model.tolerance[row]
             )
-        if end.status is not CONVERGED and end.status is not STALLED:
-            return None
-        if (
-            not exact
-            and self.find_starved()
-            and Neighbourhood(sqp, exact).enlarge_starved(self.reach)
-        ):
-            return end.x
-        if end.status is STALLED:
-            return None
-        symmetric = not exact and self.may_be_symmetric()
-        if not (symmetric or self.accuracy.has_weak_direction):
-            return None
-        finding = Neighbourhood(sqp, exact).examine(symmetric)
-        if finding.plateau:
-            end.status = Status.PLATEAU
-        if finding.flat is not None:
-            end.accuracy[finding.flat] = INF
-        return finding.better
+            pull = sqp.subproblem.multipliers[row] * model.row_scale[row]
+            is_met = gap <= MET * model.residual_norm * model.row_scale[row]
+            self.pulls[row] = pull if is_met and abs(pull) > ROUNDINGS * model.noise else 0.0
+        for j in range(model.n):
+            column = model.evaluator.residuals.column_norms[j]
+            terms, slope = model.residual_norm * column, model.gradient[j]
+            for row in range(model.n, model.total):
+                term = self.pulls[row] * model.normals[row - model.n, j]
+                terms += abs(term) * model.scale[j]
+                slope -= term
+            slope *= model.scale[j]
+            x = sqp.point.x[j]
+            if (slope > 0.0 and x <= model.lower[j]) or (slope < 0.0 and x >= model.upper[j]):
+                continue
+            # At a root a variable whose value is zero has no rounding of its own to go by.
+            size = model.evaluator.size[j] if root else abs(x)
+            allowed = MARGIN * sqp.optimality.loose_tol * terms
+            allowed += ROUNDINGS * model.precision * size * column * column
+            unseen = terms == 0.0 and not root and not self.is_in_a_held_row(j)
+            unseen = unseen or (not root and model.evaluator.residual_differences.is_faint(j))
+            if (abs(slope) > allowed or unseen) and model.lower[j] < model.upper[j]:
+                self.slopes[j] = slope
+                suspects.append(j)
+        return suspects
+
+    def is_in_a_held_row(self, j: int) -> bool:
+        model = self.sqp.model
+        for row in range(model.n, model.total):
+            if self.sqp.subproblem.qp.side[row] != 0 and model.normals[row - model.n, j] != 0.0:
+                return True
+        return False
 
     def may_be_symmetric(self) -> bool:
         """Whether a free variable never moved, or two that began equal still are."""
@@ -90,35 +150,3 @@ class Verdict:
                 ):
                     return True
         return False
-
-    def find_starved(self) -> bool:
-        """Set `reach` for each variable that is stationary only because its size is tiny.
-
-        The floor under a scale lets a column vanish at a minimum. It also hides the slope of a
-        variable that started far below its true size. `reach` is the size that its column suggests.
-        """
-        model, norm = self.sqp.model, self.sqp.model.residual_norm
-        found = False
-        for j in range(model.n):
-            column = model.evaluator.residuals.column_norms[j]
-            terms = norm * column
-            for row in range(model.n, model.total):
-                multiplier = self.sqp.subproblem.multipliers[row] * model.row_scale[row]
-                terms += abs(multiplier * model.normals[row - model.n, j]) * model.scale[j]
-            # A bound's multiplier balances nothing if it too is hidden by the size.
-            pressure = abs(self.sqp.subproblem.multipliers[j]) / model.scale[j]
-            hidden = pressure if pressure < HIDDEN_PRESSURE * norm else 0.0
-            unbalanced = (abs(self.sqp.optimality.gradient[j]) + hidden) * model.scale[j]
-            self.reach[j] = 0.0
-            if (
-                unbalanced
-                > STARVED_MARGIN * self.sqp.optimality.loose_tol * terms
-                + STARVED_ROUNDINGS * model.noise * column
-            ):
-                size, reach = model.evaluator.size[j], norm * norm / terms
-                if model.lower[j] < model.upper[j] and 2.0 * size < reach < FARTHEST * max(
-                    size, 1.0
-                ):
-                    self.reach[j] = reach
-                    found = True
-        return found

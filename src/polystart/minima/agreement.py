@@ -16,6 +16,8 @@ VAGUER = 1e4
 """An end may be this many times less sure of a variable than another, and still be believed."""
 _MOST_NOISE = 0.1
 """A cost that is less sure than this share of itself says nothing of another."""
+_LUCK, _MOST_LUCK = 2e-4, 0.1
+"""What rounding may take off a cost: as a share of √(accuracy × cost), and at most of itself."""
 _SURE_ROOT = 1e4
 """A cost this far below its accuracy is surely zero. One less far may only be poorly known."""
 _ROOT_SPREAD = 1e8
@@ -27,7 +29,10 @@ def costs_agree(costs: Floats, slacks: Floats, cost: float, slack: float, share:
     sharper, lower = np.minimum(slacks, slack), np.minimum(costs, cost)
     noise = np.where(sharper < _MOST_NOISE * lower, 2 * sharper, 0.0)
     allowed = np.maximum(noise, np.minimum(slacks + slack, share * lower))
-    agree: Mask = np.abs(costs - cost) <= allowed
+    # Rounding alone can make a very vague end the cheaper, as at an alias of a huge frequency.
+    luck = _LUCK * np.sqrt(np.where(costs < cost, slacks, slack)) * np.sqrt(lower)
+    luck = np.minimum(luck, _MOST_LUCK * lower)
+    agree: Mask = np.abs(costs - cost) <= np.maximum(allowed, luck)
     if cost <= slack:
         is_sure = np.where(costs < cost, _SURE_ROOT * costs <= slacks, _SURE_ROOT * cost <= slack)
         agree |= is_sure & (costs <= slacks) & (np.maximum(costs, cost) / _ROOT_SPREAD <= sharper)

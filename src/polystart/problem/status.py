@@ -33,7 +33,7 @@ _MEANINGS = {
         "no step improves this feasible point, but the first-order conditions do not hold "
         "(a cusp, a kink, a noisy model or a wrong Jacobian)"
     ),
-    Status.PLATEAU: "the model stopped responding to a variable; narrow its range",
+    Status.PLATEAU: "the model stopped responding to some variables; narrow their ranges",
     Status.ITERATION_LIMIT: "the iteration limit was reached; raise Options.max_iterations",
     Status.INFEASIBLE: "no nearby point satisfies the nonlinear constraints",
     Status.LINEAR_INFEASIBLE: "no point satisfies the bounds and linear constraints together",

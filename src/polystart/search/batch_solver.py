@@ -14,7 +14,7 @@ from polystart.local.end import End
 from polystart.local.options import Options, largest_violation
 from polystart.local.solver import LocalSolver
 from polystart.minima.details import DetailCeiling, prune_details, size_of
-from polystart.minima.ranking import RankingRules, mark_infeasible
+from polystart.minima.ranking import RankingRules
 from polystart.problem.arrays import Floats
 from polystart.problem.outcomes import (
     Batch,
@@ -102,8 +102,6 @@ class BatchSolver:
     def _prune(
         self, rows: Rows, details: dict[int, Detail], ranking: RankingRules
     ) -> dict[int, Detail]:
-        if self.problem.nonlinear or len(self.problem.linear):
-            mark_infeasible(rows, self.feasibility_tol)
         return prune_details(rows, details, ranking, self.feasibility_tol)
 
 

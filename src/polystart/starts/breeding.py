@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polystart.problem.arrays import Floats, Ints
-from polystart.problem.outcomes import Rows
+from polystart.problem.outcomes import CODES, Rows
+from polystart.problem.status import Status
 from polystart.starts.scales import Scales
 
 _SIZE = 12
@@ -16,10 +17,14 @@ _SHARES = {"redraw": 0.55, "shake": 0.2, "restart": 0.15, "cross": 0.1}
 
 
 class Elite:
-    """The cheapest feasible ends of distinct cost, best first, whether or not they converged."""
+    """The cheapest feasible ends of distinct cost, best first; all but those that diverged."""
 
     def __init__(self, rows: Rows, earlier: "Elite | None", feasibility_tol: float) -> None:
-        rows = rows[np.isfinite(rows["cost"]) & (rows["violation"] <= 100 * feasibility_tol)]
+        rows = rows[
+            np.isfinite(rows["cost"])
+            & (rows["violation"] <= 100 * feasibility_tol)
+            & (rows["status"] != CODES[Status.DIVERGED])
+        ]
         if earlier is not None:
             rows = np.concatenate([earlier.rows, rows])
         order = rows["cost"].argsort(kind="stable")

@@ -17,7 +17,7 @@ cdef class Descent:
     cdef bint was_restored
 
     cdef object run(self, object origin, double detail_below)
-    cdef bint has_met_trouble(self, object end)
+    cdef object other_ways(self, object end)
     cdef object settle(self)
     cdef double noise(self) noexcept
     cdef object iterate(self)

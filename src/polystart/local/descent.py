@@ -42,7 +42,7 @@ class Descent:
         self.detail_below, self.was_restored = detail_below, False
         self.sqp.progress.begin()
         end = self.settle()
-        for path in restoration.PATHS if self.has_met_trouble(end) else ():
+        for path in self.other_ways(end):
             if self.sqp.move_to(origin) and self.restorer.restore(path):
                 other = self.settle()
                 end = other if is_no_worse(other, end) else end
@@ -53,11 +53,15 @@ class Descent:
         end.njev = self.sqp.evaluator.residuals.jacobian_calls
         return end
 
-    def has_met_trouble(self, end: End) -> bool:
-        """A cusp is as good as an end gets, unless only symmetry led to it."""
-        if self.was_restored or self.sqp.model.n_nonlinear == 0 or end.status is not STALLED:
-            return self.was_restored
-        return not self.sqp.optimality.is_cusp() or self.verdict.may_be_symmetric()
+    def other_ways(self, end: End) -> tuple[tuple[float, ...], ...]:
+        """Ways from the start to the constraints that are worth a try, the likeliest first."""
+        if not self.was_restored and (self.sqp.model.n_nonlinear == 0 or end.status is not STALLED):
+            return ()
+        if not is_feasible(end):
+            return (restoration.FEASIBILITY, *restoration.PENALTY_PATHS)
+        # A cusp is as good as an end gets, unless only symmetry led to it.
+        is_final = self.sqp.optimality.is_cusp() and not self.verdict.may_be_symmetric()
+        return () if is_final and not self.was_restored else restoration.PENALTY_PATHS
 
     def settle(self) -> End:
         stop, noise = self.iterate(), self.noise()

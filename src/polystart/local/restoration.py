@@ -21,7 +21,7 @@ Solve = Callable[[Problem, Floats, Options], Floats]
 """Returns the end of a solve from a start."""
 
 FEASIBILITY = (0.0,)
-PATHS = ((1.0, 0.3, 0.1, 0.03, 1e-2, 1e-3, 1e-4, 0.0), (10.0, 1.0, 0.1, 1e-2, 0.0), FEASIBILITY)
+PENALTY_PATHS = ((1.0, 0.3, 0.1, 0.03, 1e-2, 1e-3, 1e-4, 0.0), (10.0, 1.0, 0.1, 1e-2, 0.0))
 """Values of ρ to go through, where 1 makes r as large as a violation of the size of its row."""
 ROUGH = 1e-3
 """The tolerance of these solves. Only a way in is wanted, and SQP does the rest."""

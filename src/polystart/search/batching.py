@@ -1,13 +1,17 @@
 """Which starts go into the next task, and how many."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from polystart.minima.ledger import Ledger
 from polystart.problem.arrays import Ints
-from polystart.problem.outcomes import PENDING, Batch
+from polystart.problem.outcomes import PENDING, Batch, Outcomes
 from polystart.starts.source import Starts
+
+if TYPE_CHECKING:
+    from polystart.search.dispatch import Dispatcher
 
 _TASK_SECONDS = 0.1
 _SHORTEST_TASK_SECONDS = 0.01
@@ -94,3 +98,33 @@ class Backlog:
                 return found, int(found[-1]) + 1
             first = end
         return np.empty(0, np.intp), first
+
+
+class Feeder:
+    """Keeps a dispatcher supplied with batches."""
+
+    def __init__(
+        self, starts: Starts, ledger: Ledger, pace: Pace, dispatcher: "Dispatcher"
+    ) -> None:
+        self._ledger, self._pace, self._dispatcher = ledger, pace, dispatcher
+        self._backlog = Backlog(starts, ledger, pace.longest_task)
+
+    def fill(self) -> None:
+        backlog, dispatcher = self._backlog, self._dispatcher
+        while backlog.size and dispatcher.room:
+            is_fed = dispatcher.in_flight > 2 * dispatcher.slots
+            if is_fed and not self._pace.is_settled:
+                break  # A deep queue would fill with batches that are far too small.
+            size = self._pace.next_size(backlog.size, dispatcher.slots)
+            if (batch := backlog.take(size, look_ahead=not is_fed)) is None:
+                if not dispatcher.in_flight:
+                    raise RuntimeError("no start can be drawn, and no outcome is due")
+                break
+            dispatcher.submit(batch)
+
+    def observe(self, arrived: list[Outcomes]) -> None:
+        """Learn from outcomes that the ledger has just recorded."""
+        for outcomes in arrived:
+            self._pace.observe(len(outcomes.rows), float(outcomes.rows["seconds"].sum()))
+        if arrived and self._ledger.n_left and (each := self._pace.seconds_per_start):
+            self._dispatcher.expect(each * self._ledger.n_left)

@@ -14,7 +14,7 @@ from polystart.minima.ledger import Findings, Ledger
 from polystart.minima.ranking import Group, rank
 from polystart.problem.outcomes import Batch, Outcomes
 from polystart.search.batch_solver import BatchSolver
-from polystart.search.batching import Backlog, Pace
+from polystart.search.batching import Feeder, Pace
 from polystart.search.stopping import Stopper, StoppingRules
 from polystart.starts.source import Starts
 
@@ -106,7 +106,6 @@ class Coordinator:
         solver = plan.solver
         self._ledger = Ledger(solver.problem, solver.ranking, solver.feasibility_tol, plan.n_starts)
         self._stopper = Stopper(plan.rules, self._ledger, began or monotonic())
-        self._pace = Pace(plan.batch_size, may_stop=plan.rules.depend_on_outcomes)
 
     def run(self) -> Findings:
         ledger, stopper, journal = self._ledger, self._stopper, self._journal
@@ -116,10 +115,12 @@ class Coordinator:
                 return Findings(ledger, [], [], "cancelled")
             self._resume(journal)
         stopper.check(has_news=False)
-        backlog = Backlog(self._plan.starts, ledger, self._pace.longest_task)
-        while stopper.reason is None and (self._submit(backlog) or ledger.n_left):
+        pace = Pace(self._plan.batch_size, may_stop=self._plan.rules.depend_on_outcomes)
+        feeder = Feeder(self._plan.starts, ledger, pace, self._dispatcher)
+        while stopper.reason is None and (self._submit(feeder) or ledger.n_left):
             arrived = self._take()
             self._enter(arrived)
+            feeder.observe(arrived)
             stopper.check(has_news=bool(arrived))
         ledger.close(stopper.prefix)
         groups = rank(ledger.rows, ledger.ranking)
@@ -144,21 +145,12 @@ class Coordinator:
             if self._watch is not None:
                 self._watch(self._ledger, [outcomes])
 
-    def _submit(self, backlog: Backlog) -> bool:
+    def _submit(self, feeder: Feeder) -> bool:
         """Fill the dispatcher. Tell whether anything is in flight."""
         dispatcher, journal = self._dispatcher, self._journal
         if journal is not None and dispatcher.room and (probe := journal.fingerprint.start_probe()):
             dispatcher.submit(probe)
-        while backlog.size and dispatcher.room:
-            is_fed = dispatcher.in_flight > 2 * dispatcher.slots
-            if is_fed and not self._pace.is_settled:
-                break  # A deep queue would fill with batches that are far too small.
-            size = self._pace.next_size(backlog.size, dispatcher.slots)
-            if (batch := backlog.take(size, look_ahead=not is_fed)) is None:
-                if not dispatcher.in_flight:
-                    raise RuntimeError("no start can be drawn, and no outcome is due")
-                break
-            dispatcher.submit(batch)
+        feeder.fill()
         return bool(dispatcher.in_flight)
 
     def _take(self) -> list[Outcomes]:
@@ -175,11 +167,8 @@ class Coordinator:
         for outcomes in arrived:
             ledger.record(outcomes)
             self._stopper.observe(outcomes)
-            self._pace.observe(len(outcomes.rows), float(outcomes.rows["seconds"].sum()))
         if self._journal is not None:
             self._journal.add(arrived, ledger.details)
-        if arrived and ledger.n_left and (each := self._pace.seconds_per_start):
-            self._dispatcher.expect(each * ledger.n_left)
         if self._watch is not None:
             self._watch(ledger, arrived)
 

@@ -61,7 +61,9 @@ class Descent:
             return (restoration.FEASIBILITY, *restoration.PENALTY_PATHS)
         # A cusp is as good as an end gets, unless only symmetry led to it.
         is_final = self.sqp.optimality.is_cusp() and not self.verdict.may_be_symmetric()
-        return () if is_final and not self.was_restored else restoration.PENALTY_PATHS
+        if is_final and not self.was_restored:
+            return ()
+        return (*restoration.PENALTY_PATHS, restoration.FEASIBILITY)
 
     def settle(self) -> End:
         stop, noise = self.iterate(), self.noise()

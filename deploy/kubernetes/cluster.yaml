@@ -16,7 +16,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: scheduler
-          image: &image polystart:0.1.0
+          image: &image polystart:0.2.0
           args:
             - dask
             - scheduler

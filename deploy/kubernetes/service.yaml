@@ -33,7 +33,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: service
-          image: polystart:0.1.0
+          image: polystart:0.2.0
           args:
             - polystart
             - serve

@@ -82,7 +82,7 @@ def test_a_bystander_of_many_kills_is_solved(search, tmp_path):
 
 
 def test_workers_come_late_and_are_retired(search, monkeypatch):
-    monkeypatch.setattr("polystart.cluster.dask_executor.NO_WORKER_SECONDS", 0.1)
+    monkeypatch.setattr("polystart.cluster.standstill.PATIENCE_SECONDS", 1.5)
     with (
         LocalCluster(
             n_workers=0,

@@ -1,83 +1,86 @@
-"""Tasks on a Dask cluster."""
+"""Tasks on a Dask cluster. Nothing here waits long for a worker or for the scheduler."""
 
-import asyncio
 import contextlib
 import functools
 import itertools
 import math
 import pickle
-import queue
-import threading
 import time
 import uuid
 import warnings
-from collections.abc import Callable
+from collections.abc import Hashable, Sequence
 from concurrent.futures import CancelledError
-from typing import Any, Generic, TypeAlias
+from typing import Any, Generic
 
 import cloudpickle
 import dask.config
 from dask.utils import parse_timedelta
 from distributed import KilledWorker
 
+from polystart.cluster.arrival import run_on_arrival
+from polystart.cluster.delivery import Delivery
 from polystart.cluster.executor import Ended, Isolation, Lost, SchedulerLostError, Task, Value
+from polystart.cluster.flights import Flight, due_for_a_copy, stranded
+from polystart.cluster.inbox import Answer, Inbox
 from polystart.cluster.local_cluster import LocalWorkers, disconnect
 from polystart.cluster.memory import local_limit
-from polystart.cluster.payload import make_cleaner, make_entry, make_payload
+from polystart.cluster.payload import make_entry, make_payload
 from polystart.cluster.reply import Reply
-from polystart.cluster.worker import run_named
+from polystart.cluster.roster import Roster
+from polystart.cluster.standstill import Standstill
 
-NO_WORKER_SECONDS = 10.0
-_REMINDER_SECONDS = 600.0
 _LOADING_ATTEMPTS = 4
+_LOADING_SECONDS = 10.0  # A load that fails later than this fails the first task instead.
 _MAX_BACKLOG = 4096
 _ROUND_TRIP_SECONDS = 0.1
-_RECOUNT_SECONDS = 0.5
-_DELIVERY_ATTEMPTS = 10
+_RESCUE_SECONDS = 0.05  # Between looks at stranded tasks, of which there may be thousands.
 _DRAIN_SECONDS = 0.5
 _RECALL_SECONDS = 2.0
 
-_Ending: TypeAlias = tuple[Any, bytes | BaseException]
-"""A future, with its pickled reply or what Dask raised instead."""
-
 
 class DaskExecutor(Generic[Task, Value]):
-    """Runs pickled work through a client, keeping a bounded number of tasks in flight."""
+    """Runs pickled work through a client, keeping a bounded number of tasks in flight.
+
+    A task on a stuck worker is sent to another as well, and the first answer counts.
+    """
 
     def __init__(
         self, work: bytes, client: Any, *, owns_client: bool, local: LocalWorkers | None = None
     ) -> None:
         self._client = client
-        self._address = getattr(client.scheduler, "address", None)
         self._owns_client = owns_client
         self._local = local
-        self._name = f"polystart-{uuid.uuid4().hex}"
-        # A function that goes by value is pickled again for each task, here and on the scheduler.
-        self._entry = (
-            make_entry(self._name) if local is None else functools.partial(run_named, self._name)
-        )
+        self._name = name = f"polystart-{uuid.uuid4().hex}"
         self._numbers = itertools.count()
-        self._pending: dict[Any, Task] = {}
-        self._ended: queue.SimpleQueue[_Ending] = queue.SimpleQueue()
+        self._futures: dict[Hashable, Any] = {}
+        self._flights: dict[Hashable, Flight] = {}  # Under the key of each attempt.
+        self._n_flights = 0
+        # Outrun attempts stay on their stuck worker, or Dask would take it for idle and feed it.
+        self._outrun: set[Hashable] = set()
+        self._rescued_at, self._all_stranded = -math.inf, False
         self._errors: list[BaseException] = []
         self._warned: set[str] = set()
-        self._threads, self._counted_at = 0, -math.inf
-        self._staffed_at, self._patience = time.monotonic(), NO_WORKER_SECONDS
         self._task_seconds: float | None = None
+        self._longest_task: float | None = None
         self._seconds_left = math.inf
         self._adaptive_seconds = float(
             parse_timedelta(dask.config.get("distributed.adaptive.target-duration"))
         )
         self._closed = False
-        try:
-            self._deliver(work)
-        except BaseException:
-            self.close()
-            raise
+        if local is None:
+            self._entry, payload = make_entry(name), make_payload(work, None, None)
+        else:
+            # By name: a function that goes by value is pickled again for each task.
+            self._entry = functools.partial(run_on_arrival, name)
+            payload = make_payload(work, local.surroundings(), local_limit(local.size))
+        self._inbox = Inbox(client)
+        self._standstill = Standstill(getattr(client.scheduler, "address", None))
+        self._roster = Roster(client, name)
+        self._delivery = Delivery(client, name, payload, guarded=local is None)
 
     @property
     def slots(self) -> int:
-        return self._local.size if self._local is not None else max(1, self._count_threads())
+        return self._local.size if self._local is not None else max(1, self._roster.census.threads)
 
     @property
     def room(self) -> int:
@@ -90,40 +93,52 @@ class DaskExecutor(Generic[Task, Value]):
         # each thread. Twice that lets it double.
         enough_to_grow = self._adaptive_seconds * slots
         if self._local is None and self._task_seconds and self._seconds_left > enough_to_grow:
-            backlog = min(2 * enough_to_grow / self._task_seconds, 128 * slots, _MAX_BACKLOG)
+            most = min(128 * slots, max(_MAX_BACKLOG, 4 * slots))
+            backlog = min(2 * enough_to_grow / self._task_seconds, most)
             window = max(window, math.ceil(backlog))
-        return max(0, window - len(self._pending))
+        return max(0, window - self._n_flights)
 
     def expect(self, seconds: float) -> None:
         self._seconds_left = seconds
 
     def submit(self, task: Task, isolation: Isolation | None = None) -> None:
-        future = self._send(cloudpickle.dumps(task), pickle.dumps(isolation) if isolation else None)
-        self._pending[future] = task
-        self._client.loop.add_callback(self._fetch, future)
+        self._launch(task, cloudpickle.dumps(task), pickle.dumps(isolation) if isolation else None)
 
     def take(self, timeout: float) -> list[Ended[Task, Value]]:
         """Return ended tasks. An error waits for the next call if results came with it."""
-        outcomes = [] if self._errors else self._collect(self._wait(timeout))
-        if self._pending and not (outcomes or self._errors or self._connected):
-            raise SchedulerLostError  # A closed client's loop may stop before it tells us.
-        if self._errors and not outcomes:
+        outcomes: list[Ended[Task, Value]] = []
+        if self._n_flights and not self._errors:
+            self._rescue()
+            outcomes = self._collect(self._inbox.take(timeout))
+        if outcomes or not (self._n_flights or self._errors):
+            self._standstill.end()
+            return outcomes
+        if self._errors:
             raise self._errors.pop(0)
-        self._warn_if_unstaffed(busy=bool(outcomes))
+        if not self._connected:
+            raise SchedulerLostError  # A closed client's loop may stop before it tells us.
+        if (error := self._delivery.error) is not None:
+            raise SchedulerLostError if isinstance(error, OSError) else error
+        self._warn_once(self._roster.retirements.complaint)
+        self._standstill.check(
+            self._roster.census,
+            all_stranded=self._all_stranded,
+            longest_task=self._longest_task or 0.0,
+        )
         return outcomes
 
     def try_loading(self) -> None:
-        """Wait until one worker has unpickled the work, and raise its error if it cannot."""
+        """Wait a while for one worker to unpickle the work, and raise its error if it cannot."""
+        deadline = time.monotonic() + _LOADING_SECONDS
         for _ in range(_LOADING_ATTEMPTS):
-            try:
-                reply: Reply = pickle.loads(self._send(None, None).result())
-            except KilledWorker:
-                continue
-            except CancelledError as error:
-                raise SchedulerLostError from error
-            if reply.error is not None:
-                raise reply.error
-            return
+            flight = self._launch(None, None, None)
+            while not (endings := self.take(_RESCUE_SECONDS)):
+                if time.monotonic() > deadline:
+                    self._land(flight)
+                    return
+            if not isinstance(endings[0], Lost):
+                self._task_seconds = self._longest_task = None
+                return
         raise RuntimeError(
             "workers die as they load the model: it crashes, or needs more memory than they may use"
         )
@@ -132,15 +147,15 @@ class DaskExecutor(Generic[Task, Value]):
         if self._closed:
             return
         self._closed = True
+        self._roster.close()
         idle = False
         try:
             idle = self._local is not None and self._drain()
-            for future in self._pending:
-                future.release()
-            self._pending.clear()
+            while self._futures:
+                self._inbox.forget(self._futures.popitem()[1])
+            self._n_flights = 0
             if self._connected and (idle or self._local is None or self._local.shared):
-                # A worker stuck in someone's C code does not answer, and must not hold us.
-                _wait_briefly_for(self._recall)
+                self._delivery.recall(_RECALL_SECONDS)
         finally:
             if self._local is not None:
                 self._local.release(reusable=idle)
@@ -151,78 +166,67 @@ class DaskExecutor(Generic[Task, Value]):
     def _connected(self) -> bool:
         return bool(self._client.status == "running")
 
-    def _count_threads(self) -> int:
-        if time.monotonic() - self._counted_at > _RECOUNT_SECONDS and self._connected:
-            # `take` reports a lost scheduler, which fails this call in several ways.
-            with contextlib.suppress(Exception):
-                self._threads = sum(self._client.nthreads().values())
-            self._counted_at = time.monotonic()
-        return self._threads
+    def _launch(self, task: Task | None, message: bytes | None, isolation: bytes | None) -> Flight:
+        flight = Flight(task, message, isolation, next(self._numbers))
+        self._send(flight)
+        self._n_flights += 1
+        return flight
 
-    def _deliver(self, work: bytes) -> None:
-        if self._local is not None:
-            payload = make_payload(work, self._local.surroundings(), local_limit(self._local.size))
-        else:
-            payload = make_payload(work, None, None)
-            self._client.register_plugin(make_cleaner(self._name, self._client.id), name=self._name)
-        for attempts_left in reversed(range(_DELIVERY_ATTEMPTS)):
-            try:
-                self._client.register_plugin(payload, name=self._name)
-                return
-            except OSError:  # One worker that leaves meanwhile fails the whole broadcast.
-                if not attempts_left or not self._connected:
-                    raise
-
-    def _recall(self) -> None:
-        if self._local is None:
-            self._client.unregister_scheduler_plugin(self._name)
-        self._client.unregister_worker_plugin(self._name)
-
-    def _send(self, task: bytes | None, isolation: bytes | None) -> Any:
+    def _send(self, flight: Flight, workers: Sequence[str] = ()) -> None:
+        if not self._connected:
+            raise SchedulerLostError
         key = (self._name, next(self._numbers))
+        where = {"workers": list(workers), "allow_other_workers": True} if workers else {}
         try:
-            if self._connected:
-                return self._client.submit(self._entry, task, isolation, key=key)
-        except Exception:
+            future = self._client.submit(
+                self._entry, flight.message, flight.isolation, key=key, **where
+            )
+            self._inbox.watch(future)
+        except Exception as error:
             if self._connected:
                 raise
-        raise SchedulerLostError
+            raise SchedulerLostError from error
+        self._futures[key], self._flights[key] = future, flight
+        flight.keys.append(key)
 
-    def _warn_if_unstaffed(self, *, busy: bool) -> None:
-        if busy or self._local is not None or not self._pending or self._count_threads():
-            self._staffed_at, self._patience = time.monotonic(), NO_WORKER_SECONDS
-        elif (waited := time.monotonic() - self._staffed_at) > self._patience:
-            self._patience = waited + _REMINDER_SECONDS
-            warnings.warn(
-                f"the Dask scheduler at {self._address} has had no worker for {waited:.0f} s. "
-                "The search is waiting for one: start workers, or check the job queue.",
-                RuntimeWarning,
-                stacklevel=2,
-            )
+    def _land(self, flight: Flight) -> None:
+        self._n_flights -= 1
+        self._outrun.update(flight.keys)
+        for key in flight.keys:
+            del self._flights[key]
 
-    async def _fetch(self, future: Any) -> None:
-        """Await a reply on the client's own loop, so that `take` never waits on the network."""
-        try:
-            self._ended.put((future, await future))
-        except (Exception, asyncio.CancelledError) as error:
-            self._ended.put((future, error))
+    def _rescue(self) -> None:
+        if time.monotonic() - self._rescued_at < _RESCUE_SECONDS:
+            return
+        self._rescued_at, census = time.monotonic(), self._roster.census
+        for key in [key for key in self._outrun if key not in census.stranded]:
+            self._outrun.remove(key)
+            self._inbox.forget(self._futures.pop(key))
+        stuck = stranded(self._flights, census)
+        due = due_for_a_copy(stuck, census, self._n_flights, self._longest_task)
+        self._all_stranded = len(stuck) - len(due) == self._n_flights
+        for flight in due:
+            self._send(flight, census.freest)
 
-    def _wait(self, timeout: float) -> list[_Ending]:
-        endings = []
-        if self._pending:
-            with contextlib.suppress(queue.Empty):
-                endings.append(self._ended.get(timeout=min(max(timeout, 0), threading.TIMEOUT_MAX)))
-                endings.extend(self._ended.get() for _ in range(self._ended.qsize()))
-        return endings
-
-    def _collect(self, endings: list[_Ending]) -> list[Ended[Task, Value]]:
+    def _collect(self, answers: list[Answer]) -> list[Ended[Task, Value]]:
         outcomes: list[Ended[Task, Value]] = []
-        for future, answer in endings:
-            task = self._pending.pop(future)
-            future.release()
+        for key, answer in answers:
+            if (future := self._futures.pop(key, None)) is not None:
+                future.release()
+            self._outrun.discard(key)
+            if (flight := self._flights.pop(key, None)) is None:
+                continue
+            flight.keys.remove(key)
+            if isinstance(answer, str):  # The address of a worker that lacks the work.
+                self._delivery.repeat_for(answer)
+                with contextlib.suppress(SchedulerLostError):  # `take` reports it.
+                    self._send(flight)
+                continue
+            self._land(flight)
             if isinstance(answer, KilledWorker):
-                outcomes.append(Lost(task, f"its worker died ({answer.last_worker.address})"))
-            elif isinstance(answer, CancelledError | asyncio.CancelledError | OSError):
+                reason = f"its worker died ({answer.last_worker.address})"
+                outcomes.append(Lost(flight.task, reason))
+            elif isinstance(answer, CancelledError | OSError):
                 self._errors.append(SchedulerLostError())
             elif isinstance(answer, BaseException):
                 self._errors.append(answer)
@@ -230,32 +234,25 @@ class DaskExecutor(Generic[Task, Value]):
                 self._errors.append(reply.error)
             else:
                 self._learn_from(reply)
-                outcomes.append(reply.ending(task))
+                outcomes.append(reply.ending(flight.task))
         return outcomes
 
     def _learn_from(self, reply: Reply) -> None:
-        if reply.fault is not None:
-            return
-        self._task_seconds = 0.5 * (reply.seconds + (self._task_seconds or reply.seconds))
-        if reply.warning and reply.warning not in self._warned:
-            self._warned.add(reply.warning)
-            warnings.warn(reply.warning, RuntimeWarning, stacklevel=2)
+        if reply.fault is None:
+            self._task_seconds = 0.5 * (reply.seconds + (self._task_seconds or reply.seconds))
+            self._longest_task = max(reply.seconds, self._longest_task or 0.0)
+            self._warn_once(reply.warning)
+
+    def _warn_once(self, message: str | None) -> None:
+        if message and message not in self._warned:
+            self._warned.add(message)
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
 
     def _drain(self) -> bool:
         """Give unfinished tasks a moment, since a running one cannot be cancelled."""
         deadline = time.monotonic() + _DRAIN_SECONDS
-        while not all(future.done() for future in self._pending):
+        while not all(future.done() for future in self._futures.values()):
             if time.monotonic() > deadline:
                 return False
             time.sleep(0.005)
-        return self._connected
-
-
-def _wait_briefly_for(call: Callable[[], object]) -> None:
-    def call_quietly() -> None:
-        with contextlib.suppress(Exception, CancelledError):
-            call()
-
-    thread = threading.Thread(target=call_quietly, name="polystart-recall", daemon=True)
-    thread.start()
-    thread.join(_RECALL_SECONDS)
+        return self._connected and not self._roster.census.silent

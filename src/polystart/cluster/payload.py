@@ -5,7 +5,7 @@ polystart, and a worker with none, or another version, answers with a message an
 """
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from typing import Any
 
 from distributed import SchedulerPlugin, WorkerPlugin
@@ -54,17 +54,37 @@ def make_cleaner(payload_name: str, client_id: str) -> SchedulerPlugin:
     return Cleaner()
 
 
-def make_entry(payload_name: str) -> Callable[[bytes | None, bytes | None], bytes]:
+def make_installer(payload_name: str, payload: WorkerPlugin) -> Callable[[Any], Awaitable[None]]:
+    """Return a function for `Client.run` that gives the payload to a worker without it."""
+
+    async def install(dask_worker: Any) -> None:
+        if payload_name not in dask_worker.plugins:
+            await dask_worker.plugin_add(payload, name=payload_name)
+
+    return install
+
+
+def make_remover(payload_name: str) -> Callable[[Any], Awaitable[None]]:
+    """Return a function for `Client.run` that takes the payload from a worker that has it."""
+
+    async def remove(dask_worker: Any) -> None:
+        if payload_name in dask_worker.plugins:
+            await dask_worker.plugin_remove(payload_name)
+
+    return remove
+
+
+def make_entry(payload_name: str) -> Callable[[bytes | None, bytes | None], bytes | str]:
     """Return the function that runs one pickled task with the named payload."""
     wanted = versions()["polystart"]
 
-    def run_task(task: bytes | None, isolation: bytes | None) -> bytes:
+    def run_task(task: bytes | None, isolation: bytes | None) -> bytes | str:
         from distributed import get_worker
 
         worker = get_worker()
         try:
             from polystart.cluster import reply
-            from polystart.cluster.worker import run_named
+            from polystart.cluster.arrival import run_on_arrival
 
             version = reply.versions()["polystart"]
             found = None if version == wanted else f"has polystart {version}"
@@ -75,6 +95,6 @@ def make_entry(payload_name: str) -> Callable[[bytes | None, bytes | None], byte
                 f"worker {worker.address} {found}, but this process has polystart {wanted}. "
                 "Install the same version on every worker."
             )
-        return run_named(payload_name, task, isolation)
+        return run_on_arrival(payload_name, task, isolation)
 
     return run_task

@@ -1,0 +1,141 @@
+"""Workers and schedulers that are there, but do not work."""
+
+import contextlib
+import ctypes
+import os
+import time
+import warnings
+
+import dask.config
+import psutil
+import pytest
+from distributed import LocalCluster, Status
+
+from polystart.cluster.placement import open_executor
+
+LOOPBACK = {
+    "threads_per_worker": 1,
+    "processes": False,
+    "protocol": "tcp",
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "scheduler_kwargs": {"dashboard": False},
+}
+
+
+@pytest.fixture(autouse=True)
+def brisk(monkeypatch):
+    monkeypatch.setattr("polystart.cluster.roster._MISSED_REPORTS", 3)
+    monkeypatch.setattr("polystart.cluster.standstill.PATIENCE_SECONDS", 1.5)
+
+
+@contextlib.contextmanager
+def frozen(pid):
+    process = psutil.Process(pid)
+    process.suspend()
+    try:
+        yield
+    finally:
+        process.resume()
+
+
+def take_until(executor, enough):
+    values, deadline = [], time.monotonic() + 20
+    while not enough(values):
+        assert time.monotonic() < deadline
+        values += [done.value for done in executor.take(0.05)]
+    return values
+
+
+def test_a_worker_that_freezes_changes_nothing(search, client):
+    victim = min(client.run(os.getpid).values())
+    with contextlib.ExitStack() as stack:
+        waiting = [frozen(victim)]
+
+        def freeze(n_done):
+            if n_done and waiting:
+                stack.enter_context(waiting.pop())
+
+        search(lambda start: time.sleep(0.02), client=client, meanwhile=freeze)
+    assert not waiting
+
+
+def test_a_frozen_worker_delays_neither_opening_nor_closing(client, wait_until):
+    with frozen(min(client.run(os.getpid).values())):
+        began = time.monotonic()
+        with contextlib.closing(open_executor(abs, client=client, n_tasks=8)) as executor:
+            for task in range(8):
+                executor.submit(-task)
+            assert sorted(take_until(executor, lambda got: len(got) == 8)) == list(range(8))
+        assert time.monotonic() - began < 10
+
+    def holds_work(dask_worker):
+        return any(name.startswith("polystart") for name in dask_worker.plugins)
+
+    wait_until(lambda: not any(client.run(holds_work).values()))
+
+
+def test_a_worker_that_missed_the_delivery_is_served(client, monkeypatch, wait_until):
+    register = client.register_plugin
+
+    def register_and_lose(plugin, name):
+        register(plugin, name=name)
+        client.run(lambda dask_worker: bool(dask_worker.plugins.pop(name, None)))
+        lost.append(name)
+
+    lost = []
+    monkeypatch.setattr(client, "register_plugin", register_and_lose)
+    with contextlib.closing(open_executor(abs, client=client, n_tasks=1)) as executor:
+        wait_until(lambda: len(lost) == 2)
+        executor.submit(-3)
+        assert take_until(executor, bool) == [3]
+
+
+def test_a_start_that_holds_the_gil_counts_once(client, tmp_path):
+    def work(task):
+        if task == 0:
+            with (tmp_path / "runs").open("a") as runs:
+                runs.write("x")
+            ctypes.PyDLL(None).sleep(4)
+        return task
+
+    with (
+        warnings.catch_warnings(action="ignore"),
+        contextlib.closing(open_executor(work, client=client, n_tasks=6)) as executor,
+    ):
+        for task in range(6):
+            executor.submit(task)
+        values = take_until(executor, lambda got: len(got) >= 6)
+        client.run(os.getpid)  # Returns when the copy has ended too.
+        executor.submit(6)
+        values += take_until(executor, bool)
+    assert sorted(values) == list(range(7))
+    assert len((tmp_path / "runs").read_text()) <= 2
+
+
+def test_a_paused_cluster_is_named_and_a_late_worker_takes_over():
+    with (
+        dask.config.set({"distributed.worker.memory.pause": False}),
+        LocalCluster(n_workers=1, **LOOPBACK) as cluster,
+        warnings.catch_warnings(record=True, action="always") as said,
+        contextlib.closing(open_executor(time.sleep, client=cluster, n_tasks=4)) as executor,
+    ):
+        (worker,) = cluster.workers.values()
+        for _ in range(4):
+            executor.submit(0.2)
+        early = take_until(executor, bool)
+        worker.loop.add_callback(setattr, worker, "status", Status.paused)
+        early += take_until(executor, lambda _: any("Paused" in str(w.message) for w in said))
+        assert any(f"lack of memory: {worker.address}" in str(w.message) for w in said)
+        cluster.scale(2)
+        assert len(early + take_until(executor, lambda got: len(early + got) >= 4)) == 4
+
+
+def test_a_start_that_outlasts_the_workers_lifetime_is_named():
+    with (
+        LocalCluster(n_workers=1, lifetime="4s", **LOOPBACK) as cluster,
+        warnings.catch_warnings(record=True, action="always") as said,
+        contextlib.closing(open_executor(time.sleep, client=cluster, n_tasks=1)) as executor,
+    ):
+        executor.submit(6)
+        take_until(executor, lambda _: any("lifetime of 4 s" in str(w.message) for w in said))

@@ -1,5 +1,7 @@
 """One BLAS thread while a task runs, so that sums round the same way wherever it runs."""
 
+import ctypes
+import functools
 import sys
 import threading
 from importlib.machinery import ModuleSpec, SourceFileLoader
@@ -10,6 +12,18 @@ from threadpoolctl import ThreadpoolController
 
 # SciPy loads its BLAS with these, not with its top-level package.
 _LATE_LOADERS = ("scipy.linalg", "scipy.special")
+_ACCELERATE = "/System/Library/Frameworks/Accelerate.framework/Accelerate"
+_ACCELERATE_SINGLE_THREADED = 1
+
+
+@functools.cache
+def _accelerate() -> ctypes.CDLL | None:
+    """Return Apple's BLAS, which threadpoolctl cannot limit, if it has its own call (macOS 15)."""
+    try:
+        library = ctypes.CDLL(_ACCELERATE) if sys.platform == "darwin" else None
+    except OSError:
+        return None
+    return library if hasattr(library, "BLASSetThreading") else None
 
 
 class _OneBlasThread:
@@ -24,6 +38,7 @@ class _OneBlasThread:
         self._modules_seen = 0
         self._libraries: list[Any] = []
         self._to_restore: list[tuple[Any, int]] = []
+        self._thread = threading.local()  # Accelerate has a setting for each thread.
 
     def __enter__(self) -> None:
         with self._lock:
@@ -35,8 +50,13 @@ class _OneBlasThread:
                 self._find_libraries()
             self._limit()
             self._users += 1
+        if accelerate := _accelerate():
+            vars(self._thread).setdefault("modes", []).append(accelerate.BLASGetThreading())
+            accelerate.BLASSetThreading(_ACCELERATE_SINGLE_THREADED)
 
     def __exit__(self, *exception: object) -> None:
+        if accelerate := _accelerate():
+            accelerate.BLASSetThreading(self._thread.modes.pop())
         with self._lock:
             self._users -= 1
             while self._to_restore and not self._users:

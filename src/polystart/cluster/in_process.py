@@ -1,6 +1,6 @@
 """Tasks in the calling thread, or in a child of the calling process if they are isolated."""
 
-import contextlib
+import os
 import pickle
 import sys
 from collections import deque
@@ -65,8 +65,14 @@ def _open_child(work: Work[Task, Value]) -> "Child":
     from polystart.cluster.pickling import UnpicklableWorkError, pack
 
     if not _fork_is_safe():
-        with contextlib.suppress(UnpicklableWorkError):
+        try:
             return Child(pack(work))
+        except UnpicklableWorkError as error:
+            if not hasattr(os, "fork"):
+                raise RuntimeError(
+                    "this system has no fork, so timeout needs a model that can be pickled "
+                    f"({error}). Create what cannot be pickled inside the model, or drop timeout."
+                ) from error
     return Child(work)
 
 
@@ -76,6 +82,7 @@ def _fork_is_safe() -> bool:
 
     return (
         sys.platform == "linux"
+        and hasattr(os, "fork")
         and not sys.modules.keys() & {"jax", "tensorflow", "polars"}
         and not any(pool["user_api"] == "openmp" for pool in threadpool_info())
     )

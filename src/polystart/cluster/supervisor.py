@@ -15,9 +15,9 @@ import shutil
 import signal
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable, Coroutine
-from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,7 @@ import distributed
 import numpy as np
 import psutil
 
+from polystart.cluster.isolation import family
 from polystart.cluster.local_cluster import CONTACT_FILE, security_from
 from polystart.cluster.memory import local_limit
 
@@ -47,12 +48,15 @@ _SETTINGS: dict[str, object] = {
     "distributed.admin.tick.interval": "500ms",
 }
 _LOOPBACK = {"host": "127.0.0.1", "protocol": "tls", "dashboard_address": "127.0.0.1:0"}
-_context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+_FORKS = sys.platform == "linux" and hasattr(os, "fork")
+_context: Any = multiprocessing.get_context("fork" if _FORKS else "spawn")
 
 
 def main(folder: str, size: int, caller_id: int) -> None:
     """Serve until the caller has gone, the scheduler has died, or SIGTERM arrives."""
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    family.leave_terminal()
+    family.take_descendants_along()
     try:
         _supervise(Path(folder), size, psutil.Process(caller_id))
     except psutil.NoSuchProcess:
@@ -61,6 +65,8 @@ def main(folder: str, size: int, caller_id: int) -> None:
         traceback.print_exc()
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        if not hasattr(os, "killpg"):  # First, while the workers still link us to their programs.
+            family.kill_descendants()
         for child in multiprocessing.active_children():
             child.kill()
         for child in multiprocessing.active_children():
@@ -92,7 +98,7 @@ def _supervise(folder: Path, size: int, caller: psutil.Process) -> None:
 
     failed_starts = [0] * size
     memory = local_limit(size)
-    while scheduler.is_alive() and caller.is_running() and caller.status() != psutil.STATUS_ZOMBIE:
+    while scheduler.is_alive() and family.is_alive(caller):
         for place, (worker, started) in enumerate(workers):
             if not worker.is_alive():
                 failed_starts[place] = 0 if started.value else failed_starts[place] + 1
@@ -101,7 +107,7 @@ def _supervise(folder: Path, size: int, caller: psutil.Process) -> None:
                 workers[place] = start_worker()
             elif memory.objection([psutil.Process(worker.pid)]):
                 worker.kill()
-        wait([scheduler.sentinel, *(worker.sentinel for worker, _ in workers)], _POLL_SECONDS)
+        time.sleep(_POLL_SECONDS)  # Windows cannot wait on more than 63 processes.
 
 
 def _spawn(serve: Callable[..., Coroutine[Any, Any, None]], *arguments: Any) -> Any:
@@ -112,6 +118,9 @@ def _spawn(serve: Callable[..., Coroutine[Any, Any, None]], *arguments: Any) -> 
 
 def _run_child(serve: Callable[..., Coroutine[Any, Any, None]], *arguments: Any) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    if not hasattr(os, "setsid"):  # Otherwise it has left with the supervisor.
+        family.leave_terminal()
+    family.take_descendants_along()
     np.random.seed()  # noqa: NPY002 - forked workers would all draw the same numbers
     dask.config.set(_SETTINGS)
     for name in ("distributed", "tornado", "asyncio"):

@@ -7,10 +7,12 @@ NO_STEP = -1
 
 
 class StepBoard:
-    """The current step and when it began, in memory that a forked process shares."""
+    """The current step and when it began, in memory that a fork shares, or in an open file."""
 
-    def __init__(self) -> None:
-        self._cells = memoryview(mmap.mmap(-1, 16)).cast("q")
+    BYTES = 16
+
+    def __init__(self, descriptor: int = -1) -> None:
+        self._cells = memoryview(mmap.mmap(descriptor, self.BYTES)).cast("q")
         self.write(NO_STEP)
 
     def write(self, step: int) -> None:

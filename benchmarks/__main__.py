@@ -16,6 +16,7 @@ from benchmarks import (
     scale,
     scaling,
     service,
+    soak,
 )
 from benchmarks.everyday import trust
 from benchmarks.report import print_environment, print_targets
@@ -35,6 +36,7 @@ COMMANDS = {
     "ode": ode,
     "files": files,
     "service": service,
+    "soak": soak,
 }
 
 

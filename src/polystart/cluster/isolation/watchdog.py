@@ -42,7 +42,9 @@ def keep(owner: Line, owner_id: int, work: AnyWork | None = None) -> NoReturn:
             signal.signal(signal.SIGCHLD, signal.SIG_DFL)
         family.adopt_orphans()
         family.take_descendants_along()
-        _Watchdog(owner, owner_id, owner.receive() if work is None else work).serve()
+        work = owner.receive() if work is None else work
+        with contextlib.closing(_Watchdog(owner, owner_id, work)) as watchdog:
+            watchdog.serve()
     except (EOFError, ConnectionError, psutil.NoSuchProcess):
         pass
     except Exception:
@@ -71,6 +73,9 @@ class _Watchdog:
                 self._owner.send(self._watch(timeout, memory))
             elif not family.is_alive(self._owner_process):
                 return
+
+    def close(self) -> None:
+        self._runner.kill()
 
     def _watch(self, timeout: float | None, memory: MemoryLimit | None) -> bytes:
         """Return the pickled reply to the task that the runner has."""

@@ -16,5 +16,5 @@ distributed:
     timeouts:
       connect: 10s
   scheduler:
-    # A model may hold the GIL for hours, and a dead worker shows by its closed connection.
+    # A model may hold the GIL for hours, and the search itself works around a silent worker.
     worker-ttl: null

@@ -82,6 +82,11 @@ def start_cluster(certificate: str, key: str, wall: int, max_jobs: int) -> Any:
             "dashboard": False,
             "dashboard_address": "127.0.0.1:0",
         },
+        # Nothing here can spill, so a worker paused for memory would never resume.
+        job_script_prologue=[
+            *(dask.config.get("jobqueue.slurm.job-script-prologue") or ()),
+            "export DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE=False",
+        ],
         # dask-jobqueue joins these with spaces into a shell script.
         worker_extra_args=[
             *dask.config.get("jobqueue.slurm.worker-extra-args"),

@@ -9,7 +9,9 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
+import dask.config
 import numpy as np
 import pytest
 
@@ -114,6 +116,18 @@ def folder(tmp_path):
 def small_workers(walltime):
     settings = {"INTERFACE": "lo", "CORES": "2", "MEMORY": "2GB", "WALLTIME": walltime}
     return os.environ | {f"DASK_JOBQUEUE__SLURM__{key}": value for key, value in settings.items()}
+
+
+def test_worker_jobs_never_pause_and_keep_the_sites_prologue(folder):
+    script = runpy.run_path(folder / "run_with_workers.py")
+    site = {"jobqueue.slurm.job-script-prologue": ["module load python"], "jobqueue.slurm.cores": 2}
+    start_cluster, cluster = script["start_cluster"], mock.Mock()
+    with dask.config.set(site), mock.patch.dict(start_cluster.__globals__, SLURMCluster=cluster):
+        start_cluster("cert.pem", "key.pem", 3600, 1)
+    assert cluster.call_args.kwargs["job_script_prologue"] == [
+        "module load python",
+        "export DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE=False",
+    ]
 
 
 @pytest.mark.deploy

@@ -3,15 +3,21 @@
 import contextlib
 import ctypes
 import os
+import threading
 import time
 import warnings
+from unittest import mock
 
 import dask.config
 import psutil
 import pytest
 from distributed import LocalCluster, Status
 
+from polystart.cluster.executor import SchedulerLostError
 from polystart.cluster.placement import open_executor
+from polystart.cluster.reconnecting import ReconnectingExecutor
+from polystart.cluster.roster import Census
+from polystart.cluster.standstill import Standstill
 
 LOOPBACK = {
     "threads_per_worker": 1,
@@ -139,3 +145,46 @@ def test_a_start_that_outlasts_the_workers_lifetime_is_named():
     ):
         executor.submit(6)
         take_until(executor, lambda _: any("lifetime of 4 s" in str(w.message) for w in said))
+
+
+def test_a_slow_reconnection_holds_up_neither_take_nor_close(wait_until):
+    lost, late, may_connect = mock.Mock(), mock.Mock(), threading.Event()
+    lost.take.side_effect = SchedulerLostError
+    executor = ReconnectingExecutor(
+        lambda: may_connect.wait(20) and late if lost.close.called else lost
+    )
+    began = time.monotonic()
+    assert executor.take(0.01) == executor.take(0.01) == []
+    executor.close()
+    assert time.monotonic() - began < 5
+    may_connect.set()
+    wait_until(lambda: late.close.called)
+
+
+def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
+    monkeypatch.setattr("polystart.cluster.standstill.PATIENCE_SECONDS", 0.0)
+    old = Census(time.monotonic() - 60, threads=2, ready_threads=2)
+    with pytest.warns(RuntimeWarning, match="at tls://head:1 has not answered for 60 s"):
+        Standstill("tls://head:1").check(old, all_stranded=False, longest_task=0.0)
+
+
+def test_the_death_of_a_copy_does_not_discard_the_original(tmp_path):
+    def work(task):
+        with (tmp_path / "runs").open("a") as runs:
+            is_first = runs.tell() == 0
+            runs.write("x")
+        if is_first:
+            ctypes.PyDLL(None).sleep(5)
+        elif (tmp_path / "runs").read_text() == "xx":
+            os._exit(1)
+        else:
+            time.sleep(10)
+        return is_first
+
+    with (
+        warnings.catch_warnings(action="ignore"),
+        contextlib.closing(open_executor(work, workers=2, n_tasks=1)) as executor,
+    ):
+        executor.submit(0)
+        assert take_until(executor, bool) == [True]
+    assert len((tmp_path / "runs").read_text()) > 1

@@ -36,6 +36,7 @@ _ROUND_TRIP_SECONDS = 0.1
 _RESCUE_SECONDS = 0.05  # Between looks at stranded tasks, of which there may be thousands.
 _DRAIN_SECONDS = 0.5
 _RECALL_SECONDS = 2.0
+_BRIEF_RECALL_SECONDS = 0.75  # Enough for those who answer, when some are known not to.
 
 
 class DaskExecutor(Generic[Task, Value]):
@@ -155,7 +156,8 @@ class DaskExecutor(Generic[Task, Value]):
                 self._inbox.forget(self._futures.popitem()[1])
             self._n_flights = 0
             if self._connected and (idle or self._local is None or self._local.shared):
-                self._delivery.recall(_RECALL_SECONDS)
+                is_hopeless = bool(self._roster.census.silent)
+                self._delivery.recall(_BRIEF_RECALL_SECONDS if is_hopeless else _RECALL_SECONDS)
         finally:
             if self._local is not None:
                 self._local.release(reusable=idle)
@@ -221,6 +223,10 @@ class DaskExecutor(Generic[Task, Value]):
                 self._delivery.repeat_for(answer)
                 with contextlib.suppress(SchedulerLostError):  # `take` reports it.
                     self._send(flight)
+                continue
+            if isinstance(answer, KilledWorker) and flight.keys and not flight.has_lost_one:
+                # The other attempt may be hours along. Only once, as the task may be the killer.
+                flight.has_lost_one = True
                 continue
             self._land(flight)
             if isinstance(answer, KilledWorker):

@@ -22,6 +22,7 @@ class Flight:
     isolation: bytes | None
     number: int
     keys: list[Hashable] = field(default_factory=list)
+    has_lost_one: bool = False
 
 
 def stranded(flights: dict[Hashable, Flight], census: Census) -> list[Flight]:

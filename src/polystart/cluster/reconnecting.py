@@ -1,10 +1,13 @@
 """Outlive a scheduler: connect again, deliver the work again, and resubmit what was in flight."""
 
+import threading
 import time
 import warnings
 from collections.abc import Callable
+from concurrent.futures import Future, wait
 from typing import Generic
 
+from polystart.cluster.background import in_background
 from polystart.cluster.executor import Ended, Executor, Isolation, SchedulerLostError, Task, Value
 
 RECONNECT_SECONDS = 60.0
@@ -19,6 +22,7 @@ class ReconnectingExecutor(Generic[Task, Value]):
         self._connect = connect
         self._executor: Executor[Task, Value] | None = connect()
         self._unfinished: dict[int, list[tuple[Task, Isolation | None]]] = {}  # By id of the task.
+        self._attempt: Future[Executor[Task, Value]] | None = None
         self._lost_at = 0.0
         self._fruitless = 0
 
@@ -57,6 +61,9 @@ class ReconnectingExecutor(Generic[Task, Value]):
 
     def close(self) -> None:
         self._unfinished.clear()
+        attempt, self._attempt = self._attempt, None
+        if attempt is not None:
+            attempt.add_done_callback(lambda late: late.exception() or late.result().close())
         self._disconnect()
 
     def _send(self, task: Task, isolation: Isolation | None) -> None:
@@ -72,11 +79,28 @@ class ReconnectingExecutor(Generic[Task, Value]):
             executor.close()
             self._lost_at = time.monotonic()
 
+    def _begin_connecting(self) -> Future[Executor[Task, Value]]:
+        """It takes seconds, in which the search must still be able to stop."""
+        attempt: Future[Executor[Task, Value]] = Future()
+
+        def connect() -> None:
+            try:
+                attempt.set_result(self._connect())
+            except BaseException as error:
+                attempt.set_exception(error)
+
+        in_background(connect)
+        return attempt
+
     def _reconnect(self, timeout: float) -> None:
         if self._fruitless >= _MAX_FRUITLESS_CONNECTIONS:
             raise SchedulerLostError(f"{self._fruitless} new connections finished no task")
+        attempt = self._attempt = self._attempt or self._begin_connecting()
+        if not wait([attempt], min(max(timeout, 0), threading.TIMEOUT_MAX)).done:
+            return
+        self._attempt = None
         try:
-            self._executor = self._connect()
+            self._executor = attempt.result()
         except ValueError as error:
             raise SchedulerLostError(str(error)) from error
         except OSError as error:

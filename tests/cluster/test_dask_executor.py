@@ -9,6 +9,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from polystart.cluster import reply
+from polystart.cluster.dask_executor import DaskExecutor
 from polystart.cluster.placement import open_executor
 
 
@@ -91,6 +92,14 @@ def test_submission_is_bounded_and_take_times_out(client, finish):
         executor.expect(1.0)
         assert len(finish(executor, [], in_flight=window)) == window
         assert executor.room == window
+
+
+def test_the_window_feeds_ten_thousand_slots_and_shows_a_backlog(client, finish, monkeypatch):
+    monkeypatch.setattr(DaskExecutor, "slots", 10_000)
+    with contextlib.closing(open_executor(time.sleep, client=client, n_tasks=10**6)) as executor:
+        assert executor.room >= 20_000
+        finish(executor, [0.1])
+        assert executor.room == 40_000
 
 
 def test_exceptions_are_raised_from_take_and_spare_the_worker(client, run):

@@ -63,7 +63,7 @@ class ReconnectingExecutor(Generic[Task, Value]):
         self._unfinished.clear()
         attempt, self._attempt = self._attempt, None
         if attempt is not None:
-            attempt.add_done_callback(lambda late: late.exception() or late.result().close())
+            attempt.add_done_callback(_close_unwanted)
         self._disconnect()
 
     def _send(self, task: Task, isolation: Isolation | None) -> None:
@@ -118,3 +118,8 @@ class ReconnectingExecutor(Generic[Task, Value]):
             RuntimeWarning,
             stacklevel=2,
         )
+
+
+def _close_unwanted(attempt: Future[Executor[Task, Value]]) -> None:
+    if attempt.exception() is None:
+        attempt.result().close()

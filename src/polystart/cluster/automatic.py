@@ -5,10 +5,11 @@ import warnings
 from collections import deque
 from collections.abc import Hashable
 from time import perf_counter
-from typing import Generic
+from typing import Any, Generic
 
+from polystart.cluster.agreement import CheckedWork, ModelCheck, ModelMismatchError, Trial
 from polystart.cluster.clients import on_local_cluster
-from polystart.cluster.executor import Ended, Executor, Isolation, Task, Value, Work
+from polystart.cluster.executor import Done, Ended, Executor, Isolation, Task, Value, Work
 from polystart.cluster.in_process import InProcessExecutor
 
 # What a move must save: about the time to start a cluster, or to hand work to a running one.
@@ -26,15 +27,26 @@ class AutomaticExecutor(Generic[Task, Value]):
     """Moves when `expect` says so, or when the very first task outlasts a cluster's start."""
 
     def __init__(
-        self, work: Work[Task, Value], cores: int, n_tasks: int, model_key: Hashable = None
+        self,
+        work: Work[Task, Value],
+        cores: int,
+        n_tasks: int,
+        model_key: Hashable = None,
+        check: ModelCheck | None = None,
     ) -> None:
+        self._check = check
+        if check is not None:
+            check.is_automatic = True
+        self._away: dict[int, tuple[Task, Isolation | None]] = {}  # By id of the task.
+        self._held: list[Ended[Task, Value]] | None = None
+        """What workers have returned while their trial is still out."""
         self._work = work
         self._here = InProcessExecutor(work)
         self._cores = cores
         self._parallel = min(cores, n_tasks)
         self._waiting: deque[tuple[Task, Isolation | None]] = deque()
         self._packed: bytes | None = None
-        self._cluster: Executor[Task, Value] | None = None
+        self._cluster: Executor[Any, Value] | None = None
         self._may_move = True
         self._obstacle: str | None = None
         self._model = None if model_key is None else hash(model_key)
@@ -62,6 +74,7 @@ class AutomaticExecutor(Generic[Task, Value]):
 
     def submit(self, task: Task, isolation: Isolation | None = None) -> None:
         if self._cluster:
+            self._away[id(task)] = task, isolation
             self._cluster.submit(task, isolation)
         else:
             self._waiting.append((task, isolation))
@@ -69,7 +82,11 @@ class AutomaticExecutor(Generic[Task, Value]):
     def take(self, timeout: float) -> list[Ended[Task, Value]]:
         if self._cluster:
             self._here.close()  # Its child, if it has one, is no longer needed.
-            return self._cluster.take(timeout)
+            try:
+                return self._release(self._cluster.take(timeout))
+            except ModelMismatchError as error:
+                self._come_back(f"workers compute another model ({error.args[0]})")
+                return []
         if not self._waiting:
             return []
         task, isolation = self._waiting.popleft()
@@ -85,6 +102,43 @@ class AutomaticExecutor(Generic[Task, Value]):
         self._here.close()
         if self._cluster:
             self._cluster.close()
+
+    def _release(self, endings: list[Ended[Any, Value]]) -> list[Ended[Task, Value]]:
+        if self._held is not None:
+            trial = next((ended for ended in endings if isinstance(ended.task, Trial)), None)
+            self._held += [ended for ended in endings if ended is not trial]
+            if trial is None:
+                return []
+            if not isinstance(trial, Done):
+                self._come_back("a worker died while its model was compared with this process's")
+                return []
+            endings, self._held = self._held, None
+        for ended in endings:
+            self._away.pop(id(ended.task), None)
+        return endings
+
+    def _come_back(self, obstacle: str) -> None:
+        cluster, self._cluster, self._held = self._cluster, None, None
+        if cluster:
+            cluster.close()
+        self._waiting.extend(self._away.values())
+        self._away.clear()
+        if self._check is not None:
+            self._check.has_samples = False
+        self._obstacle = obstacle
+        self._report_obstacle()
+
+    def _pack(self, *, with_samples: bool) -> bytes:
+        from polystart.cluster.pickling import pack
+
+        work, check = self._work, self._check
+        if check is None:
+            return pack(work, self_contained=True)
+        # First without, so that a model which cannot travel is spared the calls.
+        packed = pack(CheckedWork(work, check.problem, []), self_contained=True)
+        if with_samples and (samples := check.samples()):
+            return pack(CheckedWork(work, check.problem, samples), self_contained=True)
+        return packed
 
     def _run_first(self, task: Task, isolation: Isolation | None) -> Ended[Task, Value]:
         """Run a task here, and remember for later searches whether it was quick."""
@@ -106,11 +160,11 @@ class AutomaticExecutor(Generic[Task, Value]):
 
     def _run_watched(self, task: Task, isolation: Isolation | None) -> Ended[Task, Value]:
         """Run a task here while a timer stands ready to move the waiting ones."""
-        from polystart.cluster.pickling import UnpicklableWorkError, pack
+        from polystart.cluster.pickling import UnpicklableWorkError
 
         try:
             # Now, because a copy made while the model runs could catch it half updated.
-            self._packed = pack(self._work)
+            self._packed = self._pack(with_samples=False)
         except UnpicklableWorkError:
             return self._run_first(task, isolation)
         # Whoever takes this first, the timer or the task's end, decides whether tasks move now.
@@ -132,17 +186,25 @@ class AutomaticExecutor(Generic[Task, Value]):
             timer.cancel()
             raise
         _settle(timer, decision)
+        if self._check is not None:
+            self._packed = None  # It has no samples: the model was busy, and could give none.
+            if self._cluster:
+                self._held = []
+                self._cluster.submit(Trial(self._check.samples()), isolation)
         self._report_obstacle()
         return done
 
     def _move(self) -> None:
-        from polystart.cluster.pickling import UnpicklableWorkError, pack
+        from polystart.cluster.pickling import UnpicklableWorkError
 
         self._may_move = False
         try:
-            cluster = on_local_cluster(self._packed or pack(self._work), self._cores)
+            cluster = on_local_cluster(self._packed or self._pack(with_samples=True), self._cores)
         except UnpicklableWorkError as error:
-            self._obstacle = f"the model cannot be pickled ({error})"
+            self._obstacle = (
+                f"the model cannot be pickled whole ({error}). With workers=N, workers import "
+                "your modules for themselves"
+            )
         except Exception as error:
             self._obstacle = f"a local cluster could not take it ({error})"
         else:
@@ -150,7 +212,7 @@ class AutomaticExecutor(Generic[Task, Value]):
             if self._closed:  # Interrupted while the timer's thread was starting the cluster.
                 cluster.close()
             while self._waiting:
-                cluster.submit(*self._waiting.popleft())
+                self.submit(*self._waiting.popleft())
         self._packed = None
 
     def _report_obstacle(self) -> None:

@@ -1,18 +1,22 @@
 """Pickle the work so that a worker without the user's own modules can load it."""
 
+import dis
 import functools
 import importlib.machinery
+import importlib.util
 import io
 import os
 import sys
 import sysconfig
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
+
+from polystart.cluster.class_copies import as_copy
 
 _CachedFunction = type(functools.cache(len))
 _NEVER_SHIPPED = {"polystart", "__main__", "__mp_main__"}
@@ -23,34 +27,38 @@ class UnpicklableWorkError(TypeError):
     """The work cannot travel to a worker."""
 
 
-def pack(work: object) -> bytes:
-    """Pickle `work`, with whatever it reaches in the user's own modules by value."""
+def pack(work: object, *, self_contained: bool = False) -> bytes:
+    """Pickle `work`, with whatever it reaches in the user's own modules by value.
+
+    Where that is impossible the workers must import them, unless `self_contained` forbids it.
+    """
     with _registry_lock:
         registered = cloudpickle.list_registry_pickle_by_value()
         added = {
             module.__name__: module
-            for module in _user_modules()
+            for module in user_modules()
             if module.__name__ not in registered
         }
         try:
             for module in added.values():
                 cloudpickle.register_pickle_by_value(module)
-            return _dumps(work)
-        except Exception:
+            return _dumps(work, _SelfContainedPickler if self_contained else _Pickler)
+        except Exception as error:
             # A module that holds a lock or a C library still works on workers that can import it.
-            pass
+            if self_contained:
+                raise UnpicklableWorkError(f"{type(error).__name__}: {error}") from error
         finally:
             for name in added.keys() & cloudpickle.list_registry_pickle_by_value():
                 cloudpickle.unregister_pickle_by_value(added[name])
         try:
-            return _dumps(work)
+            return _dumps(work, _Pickler)
         except Exception as error:
             raise UnpicklableWorkError(f"{type(error).__name__}: {error}") from error
 
 
-def _dumps(work: object) -> bytes:
+def _dumps(work: object, pickler: type["_Pickler"]) -> bytes:
     stream = io.BytesIO()
-    _Pickler(stream).dump(work)
+    pickler(stream).dump(work)
     return stream.getvalue()
 
 
@@ -65,7 +73,47 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return ModuleType, (obj.__name__,), state
         if isinstance(obj, _CachedFunction) and _goes_by_value(obj.__module__):
             return _cache_again, (obj.__wrapped__, dict(obj.cache_parameters()))
+        reduced = super().reducer_override(obj)
+        return as_copy(obj, reduced) if isinstance(obj, type) else reduced
+
+
+class _SelfContainedPickler(_Pickler):
+    """Refuses whatever would make a worker import one of the user's modules."""
+
+    def reducer_override(self, obj: Any) -> Any:
+        for name in _imports_for(obj):
+            if _is_users(name.partition(".")[0]):
+                raise UnpicklableWorkError(f"workers would import your module {name} afresh")
         return super().reducer_override(obj)
+
+
+def _imports_for(obj: Any) -> Iterator[str]:
+    """The modules that a worker imports to load this object, or to run it if it is code."""
+    if isinstance(obj, CodeType) and dis.opmap["IMPORT_NAME"] in obj.co_code[::2]:
+        instructions = [one for one in dis.get_instructions(obj) if one.opname != "EXTENDED_ARG"]
+        for level, instruction in zip(instructions, instructions[2:], strict=False):
+            if instruction.opname == "IMPORT_NAME":
+                if level.argval:
+                    raise UnpicklableWorkError(f"{obj.co_name} imports from your package afresh")
+                yield instruction.argval
+    elif isinstance(obj, ModuleType) or callable(obj):
+        name = obj.__name__ if isinstance(obj, ModuleType) else getattr(obj, "__module__", None)
+        if isinstance(name, str) and name in sys.modules and not _goes_by_value(name):
+            yield name
+
+
+def _is_users(package: str) -> bool:
+    if package in _NEVER_SHIPPED:
+        return False
+    try:
+        spec = importlib.util.find_spec(package)
+    except (ImportError, ValueError):
+        return False
+    if spec is None:
+        return False
+    folders = {"__path__": spec.submodule_search_locations}
+    location = spec.origin if spec.has_location else _namespace_location(folders)
+    return location is not None and not _is_installed(location, package)
 
 
 def _cache_again(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
@@ -76,7 +124,7 @@ def _goes_by_value(module_name: str) -> bool:
     return module_name == "__main__" or module_name in cloudpickle.list_registry_pickle_by_value()
 
 
-def _user_modules() -> list[ModuleType]:
+def user_modules() -> list[ModuleType]:
     modules = (sys.modules.get(name) for name in _user_module_names(tuple(sys.modules)))
     return [module for module in modules if isinstance(module, ModuleType)]
 

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Hashable
 
 from polystart.cluster import clients
+from polystart.cluster.agreement import CheckedWork, ModelCheck
 from polystart.cluster.automatic import AutomaticExecutor
 from polystart.cluster.connection import Connection
 from polystart.cluster.cores import available_cores
@@ -41,23 +42,27 @@ def open_executor(
     workers: int | None = None,
     n_tasks: int,
     model_key: Hashable = None,
+    check: ModelCheck | None = None,
 ) -> Executor[Task, Value]:
     """Return an executor for at most `n_tasks` tasks. The caller must close it.
 
     Searches with an equal `model_key` are taken to be about as fast as each other. Automatic
     placement then makes no preparations for a slow first task if the last one was quick.
+    With `check`, a worker whose model is not the caller's makes `take` raise `ModelMismatchError`,
+    or automatic placement stay in this process.
     """
     wants_cluster(client, workers)
     if client is not None:
-        return clients.on_given_cluster(_pack_for("client", work), client)
+        return clients.on_given_cluster(_pack_for("client", work, check), client)
     if workers:
-        return clients.on_local_cluster(_pack_for(f"workers={workers}", work), int(workers))
+        packed = _pack_for(f"workers={workers}", work, check)
+        return clients.on_local_cluster(packed, int(workers))
     if workers == 0 or clients.inside_worker():
         return InProcessExecutor(work)
     if (current := clients.current_client()) is not None:
-        return clients.on_given_cluster(_pack_for("the current Dask client", work), current)
+        return clients.on_given_cluster(_pack_for("the current Dask client", work, check), current)
     if n_tasks > 1 and (cores := available_cores()) > 1:
-        return AutomaticExecutor(work, cores, n_tasks, model_key)
+        return AutomaticExecutor(work, cores, n_tasks, model_key, check)
     return InProcessExecutor(work)
 
 
@@ -68,9 +73,11 @@ def _is_dask_object(client: object) -> bool:
     return isinstance(client, distributed.Client) or hasattr(client, "scheduler_address")
 
 
-def _pack_for(place: str, work: object) -> bytes:
+def _pack_for(place: str, work: Work[Task, Value], check: ModelCheck | None) -> bytes:
     from polystart.cluster.pickling import UnpicklableWorkError, pack
 
+    if check is not None:
+        work = CheckedWork(work, check.problem, check.samples())
     try:
         return pack(work)
     except UnpicklableWorkError as error:

@@ -9,9 +9,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import cloudpickle
-
 from polystart.cluster.blas import one_blas_thread
+from polystart.cluster.class_copies import dumps_for_caller
 from polystart.cluster.executor import Done, Fault, Task
 
 
@@ -47,7 +46,7 @@ def answer(load: Callable[[], Any], task: bytes | None, wanted: dict[str, str]) 
                 began = time.perf_counter()
                 value = work(pickle.loads(task))
                 seconds = time.perf_counter() - began
-        return bytes(cloudpickle.dumps(Reply(value, None, seconds, _mismatch(wanted))))
+        return dumps_for_caller(Reply(value, None, seconds, _mismatch(wanted)))
     except BaseException as error:  # SystemExit would take the worker down.
         return pickle_failure(error)
 
@@ -79,8 +78,8 @@ def _mismatch(wanted: dict[str, str]) -> str | None:
 def pickle_failure(error: BaseException) -> bytes:
     note = "On the worker:\n" + "".join(traceback.format_exception(error))
     try:
-        copy = pickle.loads(cloudpickle.dumps(error))
+        copy = pickle.loads(dumps_for_caller(error))
         copy.add_note(note)
-        return bytes(cloudpickle.dumps(Reply(error=copy.with_traceback(None))))
+        return dumps_for_caller(Reply(error=copy.with_traceback(None)))
     except Exception:
         return pickle.dumps(Reply(error=RuntimeError(f"{type(error).__name__}: {error}\n{note}")))

@@ -35,6 +35,9 @@ class RetryingExecutor(Generic[Task, Value]):
     def expect(self, seconds: float) -> None:
         self._executor.expect(seconds)
 
+    def isolate_all(self) -> None:
+        self._isolate_all = True
+
     def submit(self, task: Task) -> None:
         self._executor.submit(task, self._isolation if self._isolate_all else None)
         self.in_flight += 1

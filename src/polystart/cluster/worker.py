@@ -1,5 +1,6 @@
 """What happens on a worker: load the work once per thread, and apply it to tasks."""
 
+import functools
 import importlib
 import os
 import pickle
@@ -8,6 +9,7 @@ import threading
 from typing import Any, NamedTuple
 
 from polystart.cluster.executor import Isolation
+from polystart.cluster.pickling import user_modules
 from polystart.cluster.reply import answer, pickle_failure, unpickle_work
 
 
@@ -26,6 +28,14 @@ class Surroundings(NamedTuple):
         for name in os.environ.keys() - self.environment.keys():
             del os.environ[name]
         os.environ.update(self.environment)
+        # What an earlier search imported may have been edited, or have read other surroundings.
+        for name in {module.__name__ for module in user_modules()} - _modules_at_first_search():
+            sys.modules.pop(name, None)
+
+
+@functools.cache
+def _modules_at_first_search() -> frozenset[str]:
+    return frozenset(sys.modules)
 
 
 def run(

@@ -25,6 +25,7 @@ class Ledger:
         self.n_done = 0
         self.details: dict[int, Detail] = {}
         self.first_failure: Failure | None = None
+        self._failures: dict[int, Failure] = {}
         self._lengths: dict[tuple[int, int], int] = {}
         self._first_pending = 0
 
@@ -33,18 +34,28 @@ class Ledger:
         return len(self.rows) - self.n_done
 
     def record(self, outcomes: Outcomes) -> None:
-        """Enter a batch. Entering a start twice counts it once."""
-        self.n_done += int(np.count_nonzero(self.rows["status"][outcomes.indices] == PENDING))
+        """Enter a batch. Entering a start twice counts it once, with its later outcome."""
+        n_new = int(np.count_nonzero(self.rows["status"][outcomes.indices] == PENDING))
+        self.n_done += n_new
+        if n_new < len(outcomes.indices):
+            self._forget_failures(outcomes.indices.tolist())
         self.rows[outcomes.indices] = outcomes.rows
         self.details = prune_details(
             self.rows, self.details | outcomes.details, self.ranking, self.feasibility_tol
         )
         failure, first = outcomes.first_failure, self.first_failure
-        if failure is not None and (first is None or failure.index < first.index):
-            self.first_failure = failure
+        if failure is not None:
+            self._failures[failure.index] = failure
+            if first is None or failure.index < first.index:
+                self.first_failure = failure
         self._lengths = outcomes.lengths | self._lengths
         if len(self._lengths) > 1:
             raise ModelShapeError(self._changed_length())
+
+    def _forget_failures(self, indices: list[int]) -> None:
+        for index in indices:
+            self._failures.pop(index, None)
+        self.first_failure = self._failures[min(self._failures)] if self._failures else None
 
     def adopt(self, details: dict[int, Detail]) -> None:
         """Take stored details, for those of their starts that have been entered."""

@@ -37,10 +37,12 @@ class Monitor:
 
     def __call__(self, ledger: Ledger, arrived: list[Outcomes]) -> None:
         self.data_changed |= any(outcomes.changed_arguments for outcomes in arrived)
+        for outcomes in arrived:  # A stored start that had crashed may come again, out of turn.
+            for index, note in outcomes.notes.items():
+                self.steps[index] = note.step
         for index, note in self._order.release(arrived):
             if note is None:
                 continue
-            self.steps[index] = note.step
             if note.text:
                 self._write(note.text)
             if note.fault is not None:

@@ -113,3 +113,32 @@ class SolverWithData(LoggingSolver):
         if outcomes.changed_arguments:
             self.callbacks.pass_data(pickle.loads(before))
         return outcomes
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolverThatMayMove(LoggingSolver):
+    """Once it has moved to a cluster, reports whether the callbacks change what they can reach."""
+
+    callbacks: tuple[Any, Any]
+    has_moved: bool = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"has_moved": True}
+
+    def __call__(self, batch: Batch) -> Outcomes:
+        if not self.has_moved:
+            return super().__call__(batch)
+        before = _snapshot(self.callbacks)
+        outcomes = super().__call__(batch)
+        outcomes.changed_arguments = _snapshot(self.callbacks) != before
+        return outcomes
+
+
+def _snapshot(callbacks: object) -> bytes | None:
+    """With their globals and closures; None once they hold something that does not pickle."""
+    from polystart.cluster.pickling import UnpicklableWorkError, pack
+
+    try:
+        return pack(callbacks)
+    except UnpicklableWorkError:
+        return None

@@ -23,7 +23,13 @@ from polystart.nag._errors import (
 from polystart.nag._files import FileObjManager, Output
 from polystart.nag._monitor import Monitor
 from polystart.nag._printing import Printer
-from polystart.nag._tasks import LoggingSolver, NoteWriter, SolverWithData, take_unwritten
+from polystart.nag._tasks import (
+    LoggingSolver,
+    NoteWriter,
+    SolverThatMayMove,
+    SolverWithData,
+    take_unwritten,
+)
 from polystart.problem.arguments import as_directory, as_seconds
 from polystart.problem.arrays import Floats
 from polystart.problem.setup import Setup
@@ -133,6 +139,8 @@ def nlp_multistart_sqp_lsq(  # noqa: PLR0917 - NAG's signature
             solver = SolverWithData(**vars(solver), callbacks=callbacks)
         elif data is not None:
             workers = 0
+        elif workers is None and not on_cluster:
+            solver = SolverThatMayMove(**vars(solver), callbacks=(objfun, confun))
         monitor = Monitor(output, settings, npts)
         writer.output_for = None if on_cluster else monitor.output_for
         printer.begin(output, _BAD_INPUT)
@@ -160,7 +168,7 @@ def nlp_multistart_sqp_lsq(  # noqa: PLR0917 - NAG's signature
             findings = search(
                 plan, client=client, workers=workers, watch=monitor, journal_spec=journal_spec
             )
-        for caution in _cautions(findings, monitor):
+        for caution in _cautions(findings, monitor, has_data=data is not None):
             warnings.warn(caution, RuntimeWarning, stacklevel=2)
         result = _solutions.gather(layout, settings, findings, monitor.steps)
         if (warning := _solutions.shortfall(findings, result)) is not None:
@@ -236,9 +244,14 @@ def _given_starts(
     return quas.T
 
 
-def _cautions(findings: Findings, monitor: Monitor) -> list[str]:
+def _cautions(findings: Findings, monitor: Monitor, *, has_data: bool) -> list[str]:
     cautions = []
-    if monitor.data_changed:
+    if monitor.data_changed and not has_data:
+        cautions.append(
+            "A callback changed variables outside itself, but the search was long and moved to a "
+            "local cluster, so the changes made there are lost. Pass workers=0 to keep them."
+        )
+    elif monitor.data_changed:
         cautions.append(
             "A callback changed data, but on a cluster each task has its own copy, so the changes "
             "are lost. Pass workers=0 to keep them."

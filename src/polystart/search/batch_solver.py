@@ -1,7 +1,7 @@
 """What a task does: solve each start of a batch."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from time import perf_counter
 from typing import Any
@@ -15,7 +15,6 @@ from polystart.local.options import Options, largest_violation
 from polystart.local.solver import LocalSolver
 from polystart.minima.details import DetailCeiling, prune_details, size_of
 from polystart.minima.ranking import RankingRules
-from polystart.problem.arrays import Floats
 from polystart.problem.outcomes import (
     Batch,
     Detail,
@@ -25,7 +24,6 @@ from polystart.problem.outcomes import (
     row_type,
 )
 from polystart.problem.problem import Problem
-from polystart.problem.returns import as_values
 from polystart.problem.status import Status
 from polystart.search.row_writer import RowWriter
 
@@ -103,41 +101,3 @@ class BatchSolver:
         self, rows: Rows, details: dict[int, Detail], ranking: RankingRules
     ) -> dict[int, Detail]:
         return prune_details(rows, details, ranking, self.feasibility_tol)
-
-
-@dataclass(frozen=True, kw_only=True)
-class ProbingSolver(BatchSolver):
-    """Runs `inner`, and also answers probes: each note is (residuals, constraint values)."""
-
-    inner: BatchSolver
-
-    @classmethod
-    def around(cls, solver: BatchSolver) -> "ProbingSolver":
-        return cls(
-            **{field.name: getattr(solver, field.name) for field in fields(BatchSolver)},
-            inner=solver,
-        )
-
-    def __call__(self, batch: Batch) -> Outcomes:
-        if batch.indices[0] >= 0:
-            return self.inner(batch)
-        outcomes = Outcomes(batch.indices, np.zeros(len(batch.indices), row_type(self.problem.n)))
-        with Steps() as steps:
-            for row, index in enumerate(batch.indices.tolist()):
-                steps.begin(row)
-                try:
-                    outcomes.notes[index] = _evaluate(self.problem, batch.points[row])
-                except KeyboardInterrupt:
-                    raise
-                except BaseException as error:
-                    outcomes.first_failure = Failure.from_error(index, error)
-        return outcomes
-
-
-def _evaluate(problem: Problem, x: Floats) -> tuple[Floats, Floats]:
-    if problem.on_start is not None:
-        problem.on_start()
-    functions = (*(block.function for block in problem.nonlinear), problem.residuals)
-    with np.errstate(all="ignore"):
-        *parts, fun = (as_values(f.values(x.copy()), f.name, -1).copy() for f in functions)
-    return fun, np.concatenate([np.empty(0), *parts])

@@ -5,6 +5,7 @@ from contextlib import suppress
 from types import FunctionType
 from typing import Any
 
+from polystart.cluster.agreement import ModelCheck
 from polystart.cluster.executor import Done, Executor, Fault
 from polystart.cluster.retrying import RetryingExecutor
 from polystart.cluster.sharing import shared
@@ -14,13 +15,21 @@ from polystart.search.batch_solver import BatchSolver
 
 
 def open_dispatcher(
-    solver: BatchSolver, *, client: Any, workers: int | None, n_tasks: int, timeout: float | None
+    solver: BatchSolver,
+    *,
+    client: Any,
+    workers: int | None,
+    n_tasks: int,
+    timeout: float | None,
+    check: ModelCheck | None = None,
 ) -> "Dispatcher":
     """Return a dispatcher that allows each start `timeout` seconds. The caller must close it."""
     from polystart.cluster.placement import open_executor
 
     key = (_code_of(solver.problem.residuals.values), solver.problem.n)
-    executor = open_executor(solver, client=client, workers=workers, n_tasks=n_tasks, model_key=key)
+    executor = open_executor(
+        solver, client=client, workers=workers, n_tasks=n_tasks, model_key=key, check=check
+    )
     return Dispatcher(shared(executor), timeout)
 
 
@@ -59,6 +68,10 @@ class Dispatcher:
 
     def submit(self, batch: Batch) -> None:
         self._executor.submit(batch)
+
+    def isolate(self) -> None:
+        """Run all further batches in child processes, since the model is known to crash."""
+        self._executor.isolate_all()
 
     def take(self, seconds: float) -> list[Outcomes]:
         """Return what has ended. Raise `ConnectionError` if the cluster is lost for good."""

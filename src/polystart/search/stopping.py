@@ -59,6 +59,9 @@ class StoppingRules:
     cancel: Event | None = None
     """Set it from any thread. It is looked at several times a second, even if no start ends."""
 
+    def deadline(self, began: float) -> float:
+        return np.inf if self.max_time is None else began + self.max_time
+
     @property
     def depend_on_outcomes(self) -> bool:
         return any(rule is not None for rule in (self.target_cost, self.target_hits, self.callback))
@@ -83,6 +86,13 @@ class Stopper:
     def is_cancelled(self) -> bool:
         return self._rules.cancel is not None and self._rules.cancel.is_set()
 
+    def interruption(self, not_before: float = 0.0) -> str | None:
+        """The reason to stop that needs no outcome. `max_time` waits until `not_before`."""
+        if self.is_cancelled:
+            return "cancelled"
+        deadline = self._rules.deadline(self._began)
+        return "max_time" if monotonic() >= max(deadline, not_before) else None
+
     def observe(self, outcomes: Outcomes) -> None:
         if self._rules.callback is not None and (ends := is_candidate(outcomes.rows)).any():
             costs = np.where(ends, outcomes.rows["cost"], np.inf)
@@ -91,16 +101,14 @@ class Stopper:
 
     def check(self, has_news: bool) -> None:
         """Set `reason` if the search should stop now."""
-        rules, elapsed = self._rules, monotonic() - self._began
+        elapsed = monotonic() - self._began
         asked = has_news and self._callback_asks_to_stop(elapsed)
         if met := self._targets_met():
             self.prefix, self.reason = min(met)
         elif asked:
             self.reason = "callback"
-        elif self.is_cancelled:
-            self.reason = "cancelled"
-        elif rules.max_time is not None and elapsed >= rules.max_time:
-            self.reason = "max_time"
+        else:
+            self.reason = self.interruption()
 
     def _targets_met(self) -> list[tuple[int, str]]:
         if not (self._targets and self._ledger.n_done):

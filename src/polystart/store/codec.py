@@ -17,6 +17,7 @@ from polystart.store.errors import RunDirectoryError
 from polystart.store.record import Record, decode, encode
 
 IDENTITY, VIEW, SUMMARY, METADATA = "identity", "view", "summary", "metadata"
+RELEASES = "releases"
 DETAIL, FINGERPRINT = "detail/", "witness/"
 
 

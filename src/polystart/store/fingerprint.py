@@ -9,17 +9,15 @@ import numpy as np
 
 from polystart.local.options import Options
 from polystart.problem.arrays import Floats
-from polystart.problem.outcomes import CODES, STATUSES, Batch, Outcomes
+from polystart.problem.outcomes import Batch, Outcomes
 from polystart.problem.problem import Problem
-from polystart.problem.status import Status
 from polystart.store.record import Record
 
 _ENDS = 3
 _ROUNDING = 1e-10
 """What another machine may change of a value, relative to the terms that it is a sum of."""
 _ROUNDING_OF_LARGEST = 1e-14
-_START, _FAILED = "start", "failed"
-_MODEL_FAULTS = (CODES[Status.ERROR], CODES[Status.NOT_FINITE], CODES[Status.BAD_DERIVATIVES])
+_START = "start"
 
 
 class Fingerprint:
@@ -32,12 +30,6 @@ class Fingerprint:
 
     def gather(self, outcomes: Outcomes) -> None:
         """Take what is still needed from some solves."""
-        records = self.records
-        if not records and (failed := np.isin(outcomes.rows["status"], _MODEL_FAULTS)).any():
-            place = int(failed.argmax())
-            row, index = outcomes.rows[place], int(outcomes.indices[place])
-            header = {"index": index, "status": STATUSES[row["status"]].value}
-            records[_FAILED] = Record(header, {"x": row["x0"].copy()})
         for index, detail in outcomes.details.items():
             if len(self._ends()) >= _ENDS:
                 return
@@ -50,7 +42,7 @@ class Fingerprint:
                 terms[~np.isfinite(terms)] = 0.0
                 arrays = {"x": row["x"], "x0": row["x0"], "values": values, "terms": terms}
                 copies = {name: array.copy() for name, array in arrays.items()}
-                records[str(index)] = Record({"m": len(detail.fun)}, copies)
+                self.records[str(index)] = Record({"m": len(detail.fun)}, copies)
 
     def _ends(self) -> list[Record]:
         return [record for name, record in self.records.items() if name.isdigit()]
@@ -79,18 +71,13 @@ class Fingerprint:
                 self.records[_START] = Record(self._probed.fields, arrays | {"values": values})
 
     def questions(self) -> dict[int, Record]:
-        """By the index to send each under. With no values to compare, a failure must repeat."""
-        valued = [record for name, record in self.records.items() if name != _FAILED]
-        if valued:
-            return {-1 - k: record for k, record in enumerate(valued)}
-        return {record.fields["index"]: record for record in self.records.values()}
+        """By the index to send each under."""
+        valued = [record for record in self.records.values() if "values" in record.arrays]
+        return {-1 - k: record for k, record in enumerate(valued)}
 
     def objection(self, sample: Record, outcomes: Outcomes) -> str | None:
         """What differs between a sample and the answer to its question."""
         index, where = int(outcomes.indices[0]), f"at x = {sample.arrays['x']}"
-        if index >= 0:
-            before, now = sample.fields["status"], STATUSES[outcomes.rows["status"][0]]
-            return None if before == now else f"start {index} ended as {before}, but now as {now}"
         if index not in outcomes.notes:
             failure = outcomes.first_failure
             return f"it gave values {where}, but now fails: {failure and failure.summary}"

@@ -26,7 +26,10 @@ from polystart.store.identity import differences
 from polystart.store.reader import Reader
 from polystart.store.record import Record
 from polystart.store.writer import Writer
+from polystart.version import __version__
 
+_FIRST_RELEASE = "0.1.0"
+"""It did not record its version."""
 _LONGEST_WAIT_SECONDS = 0.5
 _WAIT_PER_COMMIT = 100
 """Wait this many times as long as the last commit took, which bounds the journal's share."""
@@ -48,7 +51,7 @@ class JournalSpec:
 
 
 class Journal:
-    """Nothing is written before `refill`, so a refused call leaves the directory as it was.
+    """Nothing is written before `begin`, so a refused call leaves the directory as it was.
 
     Commits are made as outcomes arrive, because a model that holds the GIL stops every thread. A
     thread commits what is left waiting when the caller blocks.
@@ -76,6 +79,7 @@ class Journal:
                 problem, options, self._reader.entries(codec.FINGERPRINT)
             )
             self._written_probes = set(self.fingerprint.records)
+            self._other_releases = self._read_releases() - {__version__}
             self._stack = stack.pop_all()
 
     def _check_identity(self) -> None:
@@ -85,6 +89,16 @@ class Journal:
         if identity and (found := differences(identity.fields, self._spec.declared)):
             raise self.refusal("; ".join(found))
 
+    def _read_releases(self) -> set[str]:
+        if (record := self._reader.get(codec.RELEASES)) is not None:
+            return set(record.fields["versions"])
+        return {_FIRST_RELEASE} if self._reader.get(codec.IDENTITY) else set()
+
+    @property
+    def has_other_releases(self) -> bool:
+        """If so, a stored start may end elsewhere when it is solved again."""
+        return bool(self._other_releases)
+
     def refusal(self, what: str) -> RunDirectoryError:
         return RunDirectoryError(
             f"{self._spec.directory} holds a different search. What differs: {what}. "
@@ -92,7 +106,7 @@ class Journal:
         )
 
     def refill(self, ledger: Ledger) -> Iterator[Outcomes]:
-        """Enter the stored starts in the ledger, yielding each batch, then begin to write."""
+        """Enter the stored starts in the ledger, yielding each batch."""
         reader = self._reader
         for record in reader.batches():
             outcomes = codec.unpack_outcomes(record, ledger, self._spec.notes)
@@ -101,6 +115,19 @@ class Journal:
         details = codec.unpack_details(reader.entries(codec.DETAIL))
         self._inherited_details = set(details)
         ledger.adopt(details)
+
+    def begin(self, ledger: Ledger, n_retried: int) -> None:
+        """Begin to write, after `refill`. So many of the stored starts will be solved again."""
+        reader, releases = self._reader, self._other_releases
+        if releases and ledger.n_done and (n_new := ledger.n_left + n_retried):
+            warnings.warn(
+                f"{reader.directory} has starts from polystart {' and '.join(sorted(releases))}, "
+                f"which are kept. The {n_new} that are missing or failed come from this newer "
+                f"release, {__version__}, so the result may differ from an unbroken run's.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        self._entries[codec.RELEASES] = Record({"versions": sorted({*releases, __version__})})
         if reader.n_damaged:
             warnings.warn(
                 f"{reader.n_damaged} records in {reader.directory} are damaged. The rest are "
@@ -153,6 +180,11 @@ class Journal:
             self._is_dirty |= bool(arrived)
             if monotonic() >= self._due:
                 self.flush(wait=False)
+
+    def supersede(self, rows: Rows) -> None:
+        """Stop counting these stored rows, whose starts are about to be added again."""
+        with self._lock:
+            self._tally -= np.bincount(rows["status"], minlength=len(STATUSES))
 
     def take_probe(self, outcomes: Outcomes) -> None:
         with self._lock:

@@ -43,7 +43,7 @@ def test_other_cores_do_not_wait_for_a_slow_first_task(run, wait_until, tmp_path
 def test_a_model_that_was_quick_is_not_pickled_again_until_it_is_slow(monkeypatch):
     monkeypatch.setattr(automatic, "_QUICK_SECONDS", 0.15)
     packed, key = [], object()
-    monkeypatch.setattr("polystart.cluster.pickling.pack", packed.append)
+    monkeypatch.setattr("polystart.cluster.pickling.pack", lambda work, **_: packed.append(work))
 
     def is_pickled(seconds, model_key):
         packed.clear()

@@ -36,7 +36,8 @@ def test_a_run_loads_read_only_and_resumes(tmp_path):
     assert (loaded.stop_reason, loaded.counts) == ("callback", {"converged": 12, "not_run": 12})
     popt, pcov = loaded
     np.testing.assert_allclose([*abs(popt), pcov[0, 0]], [2, 2, 0.004], rtol=1e-5)
-    assert SEARCHES["fit"](directory).counts == {"converged": 24}
+    with pytest.warns(RuntimeWarning, match="newer release"):
+        assert SEARCHES["fit"](directory).counts == {"converged": 24}
 
 
 def test_a_stopped_adaptive_run_resumes_with_all_its_starts(tmp_path):
@@ -44,7 +45,8 @@ def test_a_stopped_adaptive_run_resumes_with_all_its_starts(tmp_path):
     loaded = polystart.load(directory)
     done = loaded.starts["status"] != "not_run"
     assert (loaded.stop_reason, done.sum(), len(done)) == ("callback", 60, 192)
-    resumed = SEARCHES["fit_adaptively"](directory)
+    with pytest.warns(RuntimeWarning, match=r"from polystart 0\.1\.0.* The 132 .* newer release"):
+        resumed = SEARCHES["fit_adaptively"](directory)
     assert resumed.stop_reason is None
     assert resumed.starts[:60].tobytes() == loaded.starts[done].tobytes()
     np.testing.assert_allclose(resumed.x, loaded.x, rtol=1e-6)

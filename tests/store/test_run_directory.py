@@ -108,8 +108,7 @@ def test_a_mended_model_is_not_given_the_old_failures(tmp_path):
     with pytest.raises(polystart.NoSolutionError):
         solve(tmp_path, lambda x: 1 // 0)
     assert polystart.load(tmp_path).counts == {"error": 40}
-    with pytest.raises(RunDirectoryError, match="ended as error, but now as converged"):
-        solve(tmp_path)
+    assert solve(tmp_path).counts == polystart.load(tmp_path).counts == {"converged": 40}
 
 
 def test_a_running_search_can_be_read_but_not_written_and_commits_while_blocked(tmp_path):

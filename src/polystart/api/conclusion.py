@@ -73,12 +73,13 @@ def present(
         why = REASONS.get(reason, reason)
         message += f" The search ran {ledger.n_done} of its {len(rows)} starts: {why}."
     detail = _detail(ledger, shown)
+    has_converged = bool(minima) and minima[0].status is Status.CONVERGED
     return (CurveFitResult if style.curve_fit else Result)(
         x=rows["x"][shown].copy(),
         cost=float(rows["cost"][shown]),
         fun=detail.fun,
         jac=detail.jac,
-        success=bool(minima) and minima[0].status is Status.CONVERGED,
+        success=has_converged and reason != "model_mismatch",
         message=message,
         nfev=int(rows["nfev"].sum()),
         njev=int(rows["njev"].sum()),
@@ -155,7 +156,7 @@ def _doubt(best: Minimum, ledger: Ledger) -> str:
 def _warnings(result: Result, findings: Findings) -> list[Warning]:
     ledger = findings.ledger
     warnings: list[Warning] = []
-    if result.minima and not result.success:
+    if result.minima and result.minima[0].status is not Status.CONVERGED:
         warnings.append(RuntimeWarning(_doubt(result.minima[0], ledger)))
     if (failure := ledger.first_failure) is not None:
         failed = Counter({name: n for name, n in result.counts.items() if name in _FAILED})
@@ -166,7 +167,7 @@ def _warnings(result: Result, findings: Findings) -> list[Warning]:
                 f"{failure.summary}"
             )
         )
-    if findings.unrepeatable and findings.stop_reason != "cancelled":
+    if findings.unrepeatable:
         warnings.append(
             RuntimeWarning(
                 f"The model is not deterministic: starts {findings.unrepeatable} ended elsewhere "

@@ -6,9 +6,11 @@ from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from threading import Event
+from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 from polystart.api.conclusion import conclude
+from polystart.cluster.agreement import ModelMismatchError
 from polystart.local.options import Options, largest_violation
 from polystart.minima.ranking import RankingRules
 from polystart.problem.arguments import (
@@ -38,6 +40,8 @@ if TYPE_CHECKING:
 _DEFAULT_OPTIONS = Options()
 STRATEGIES = ("adaptive", "sobol")
 _DEFAULT_STARTS_PER_VARIABLE = 64
+_LEAST_SECONDS = 1e-3
+"""`max_time` must be positive."""
 _MOST_DEFAULT_STARTS = 768
 _DEFAULT_STARTS_PER_MINIMUM = 8
 
@@ -80,7 +84,7 @@ def run(
     setup: Setup, settings: Settings, style: Presentation, inputs: RunInputs
 ) -> tuple[Result, list[Warning]]:
     """The result, and the warnings for the front to give."""
-    directory = as_directory(settings.run_dir)
+    began, directory = monotonic(), as_directory(settings.run_dir)
     asked = None if settings.seed is None else as_count(settings.seed, "seed", 0)
     seed = choose_seed(asked, directory)
     plan = _plan(setup, settings, seed, _rules(settings, inputs.cancel))
@@ -97,14 +101,22 @@ def run(
     context = RefitContext(
         setup.problem, plan.solver.options, settings.client, workers, plan.timeout, directory
     )
-    with closing(ProgressBar(plan.n_starts, settings.progress)) as bar:
-        findings = search(
-            plan,
-            client=settings.client,
-            workers=workers,
-            watch=lambda ledger, _: bar.update(ledger.n_done),
-            journal_spec=journal_spec,
-        )
+    try:
+        with closing(ProgressBar(plan.n_starts, settings.progress)) as bar:
+            findings = search(
+                plan,
+                client=settings.client,
+                workers=workers,
+                watch=lambda ledger, _: bar.update(ledger.n_done),
+                journal_spec=journal_spec,
+            )
+    except ModelMismatchError as error:
+        if not error.after_automatic_move or directory is not None:
+            raise
+        why = f"The search was repeated on one core, because {error}"
+        left = plan.rules.max_time and max(plan.rules.deadline(began) - monotonic(), _LEAST_SECONDS)
+        result, warnings = run(setup, replace(settings, workers=0, max_time=left), style, inputs)
+        return result, [RuntimeWarning(why), *warnings]
     return conclude(findings, seed, style, context)
 
 

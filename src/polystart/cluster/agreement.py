@@ -31,6 +31,8 @@ _ATTEMPTS = 3
 class ModelMismatchError(RuntimeError):
     """Its argument says which value differs."""
 
+    after_automatic_move = False
+
     def __str__(self) -> str:
         return (
             f"the workers do not compute the same model as this process: {self.args[0]}. The "
@@ -103,7 +105,9 @@ class ModelCheck:
         with closing(self._sample_each(x for x, _ in claims)) as found:
             for sample, (_, values) in zip(found, claims, strict=False):
                 if sample is not None and (difference := sample.difference(values)):
-                    raise ModelMismatchError(difference)
+                    error = ModelMismatchError(difference)
+                    error.after_automatic_move = self.is_automatic
+                    raise error
 
     def _sample_each(self, points: Iterable[Floats]) -> Generator[Sample | None, None, None]:
         work = partial(take_sample, self.problem, self.precision)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from polystart.cluster.agreement import ModelCheck, ModelMismatchError
 from polystart.minima.ledger import Findings, Ledger
 from polystart.minima.ranking import Group, rank
 from polystart.problem.arrays import Ints
@@ -57,7 +58,6 @@ def search(
     journal_spec: "JournalSpec | None" = None,
 ) -> Findings:
     """Solve the starts of the plan and rank the ends. A failed start is a record, not an error."""
-    from polystart.cluster.agreement import ModelCheck
     from polystart.local.kernels import warn_if_interpreted
     from polystart.search.dispatch import open_dispatcher
     from polystart.search.verification import ProbingSolver, confirm_minima, first_points
@@ -204,12 +204,23 @@ class Coordinator:
 
     def _take(self) -> list[Outcomes]:
         arrived = []
-        for outcomes in self._dispatcher.take(_POLL_SECONDS):
+        for outcomes in self._receive():
             if self._journal is not None and outcomes.indices[0] < 0:
                 self._journal.take_probe(outcomes)
             else:
                 arrived.append(outcomes)
         return arrived
+
+    def _receive(self) -> list[Outcomes]:
+        """A worker with another model stops the search. What the others have solved is kept."""
+        try:
+            return self._dispatcher.take(_POLL_SECONDS)
+        except ModelMismatchError as error:
+            if self._plan.solver.raise_errors:
+                raise
+            self._stopper.has_mismatch = True
+            warnings.warn(f"The search stops, because {error}", RuntimeWarning, stacklevel=2)
+            return []
 
     def _enter(self, arrived: list[Outcomes]) -> None:
         ledger = self._ledger
@@ -252,7 +263,7 @@ class Coordinator:
         while awaited and not self._stopper.interruption(not_before):
             while unsent and self._dispatcher.room:
                 self._dispatcher.submit(unsent.popleft())
-            for outcomes in self._dispatcher.take(_POLL_SECONDS):
+            for outcomes in self._receive():
                 if (index := int(outcomes.indices[0])) in awaited:
                     awaited.difference_update(outcomes.indices.tolist())
                     yield outcomes
@@ -260,5 +271,5 @@ class Coordinator:
                     self._journal.add([outcomes], self._ledger.details | outcomes.details)
 
     def _warn_if_out_of_time(self, undone: str) -> None:
-        if not self._stopper.is_cancelled:
+        if self._stopper.interruption() == "max_time":
             warnings.warn(f"max_time was reached before {undone}.", RuntimeWarning, stacklevel=2)

@@ -20,6 +20,7 @@ REASONS = {
     "callback": "the callback asked to stop",
     "target_cost": "target_cost was reached",
     "target_hits": "the best minimum was found target_hits times",
+    "model_mismatch": "a worker does not compute the same model as the caller",
     "cancelled": "it was cancelled",
     "interrupted": "it was interrupted",
     "running": "it is still running",
@@ -74,6 +75,7 @@ class Stopper:
         self.reason: str | None = None
         self.prefix: int | None = None
         """Where a target was met: only the starts below it count."""
+        self.has_mismatch = False
         self._rules, self._ledger, self._began = rules, ledger, began
         self._best: tuple[float, int] = (np.inf, -1)
         self._targets: list[CostTarget | HitsTarget] = []
@@ -82,13 +84,11 @@ class Stopper:
         if rules.target_hits is not None:
             self._targets.append(HitsTarget(rules.target_hits, ledger.ranking))
 
-    @property
-    def is_cancelled(self) -> bool:
-        return self._rules.cancel is not None and self._rules.cancel.is_set()
-
     def interruption(self, not_before: float = 0.0) -> str | None:
         """The reason to stop that needs no outcome. `max_time` waits until `not_before`."""
-        if self.is_cancelled:
+        if self.has_mismatch:
+            return "model_mismatch"
+        if self._rules.cancel is not None and self._rules.cancel.is_set():
             return "cancelled"
         deadline = self._rules.deadline(self._began)
         return "max_time" if monotonic() >= max(deadline, not_before) else None

@@ -174,3 +174,19 @@ def test_lost_side_effects_of_a_nag_callback_are_reported(moves, records):
     with warnings.catch_warnings(record=True, action="always") as said:
         glopt.nlp_multistart_sqp_lsq(0, [-9], [9], [3], objfun, 12, 1, comm, repeat1=True)
     assert ["are lost" in str(warning.message) for warning in said] == [True] * records
+
+
+def test_profiles_and_the_bootstrap_are_checked_too(away):
+    result = polystart.least_squares(lambda x: x[0] - away() - np.arange(4), workers=0, **BOX)
+    for refit in (result.profile, result.bootstrap):
+        with pytest.raises(ModelMismatchError):
+            refit(workers=2)
+
+
+def test_without_fork_the_callers_own_module_state_is_compared(module, monkeypatch):
+    for place in ("in_process", "agreement"):
+        monkeypatch.setattr(f"polystart.cluster.{place}.fork_is_safe", lambda: False)
+    physics = module("import threading\nL, k = threading.Lock(), 1\ndef f(x): return L and x - k")
+    physics.k = 2
+    with pytest.warns(RuntimeWarning, match="do not compute the same model"):
+        assert not polystart.least_squares(physics.f, workers=2, **BOX).success

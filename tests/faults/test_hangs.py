@@ -68,7 +68,7 @@ def test_loading_the_model_is_not_charged(search, monkeypatch):
         def __reduce__(self):
             return (lambda: time.sleep(0.6) or abs), ()
 
-    monkeypatch.setattr("polystart.cluster.in_process._fork_is_safe", lambda: False)
+    monkeypatch.setattr("polystart.cluster.in_process.fork_is_safe", lambda: False)
     search(SlowToLoad(), workers=0, timeout=0.4)
 
 

@@ -1,6 +1,7 @@
 """Turn a finished search into a Result, with the warnings or the error that it calls for."""
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from warnings import warn
 
@@ -25,6 +26,7 @@ def conclude(
 ) -> tuple[Result, list[Warning]]:
     """The result and its warnings. Raises NoSolutionError if all ran, and no end is feasible."""
     ledger = findings.ledger
+    context = replace(context, points=tuple(ledger.rows["x"][g.index] for g in findings.groups))
     result = present(findings, seed, style, context)
     if not result.minima and result.stop_reason is None:
         raise NoSolutionError(_post_mortem(result, ledger, _least_bad(ledger)), result)

@@ -14,7 +14,7 @@ from time import monotonic
 from typing import Any
 
 from polystart.cluster.executor import Done, Isolation, Work
-from polystart.cluster.in_process import InProcessExecutor
+from polystart.cluster.in_process import InProcessExecutor, fork_is_safe
 from polystart.cluster.isolation.steps import Steps
 from polystart.cluster.samples import Sample, Values, evaluate, take_sample
 from polystart.problem.arrays import Floats
@@ -91,6 +91,7 @@ class ModelCheck:
     """By `time.monotonic`; no sample is begun after it."""
     is_automatic: bool = False
     """The model runs in this process anyway, so without a timeout it needs no child."""
+    may_crash: bool = False
     has_samples: bool = False
 
     def samples(self) -> list[Sample]:
@@ -116,13 +117,19 @@ class ModelCheck:
                 if (left := self.deadline - monotonic()) <= 0:
                     return
                 limit = min(self.timeout or PATIENCE_SECONDS, left)
-                is_direct = self.is_automatic and self.timeout is None
+                is_trusted = self.timeout is None and not self.may_crash
                 try:
-                    ended = here.run(x, None if is_direct else Isolation(limit))
+                    ended = here.run(
+                        x, None if is_trusted and self.is_automatic else Isolation(limit)
+                    )
                 except (RuntimeError, OSError):  # No child can be had, or it cannot load the model.
                     return
                 if isinstance(ended, Done):
-                    yield ended.value
+                    if ended.value and is_trusted and not (self.is_automatic or fork_is_safe()):
+                        # A spawned child has a worker's model. It only shows x to be safe.
+                        yield work(x)
+                    else:
+                        yield ended.value
                 elif self.timeout is None and getattr(ended, "timed_out", False):
                     if limit == PATIENCE_SECONDS:
                         _warn_of_slow_model()

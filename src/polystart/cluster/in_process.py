@@ -64,7 +64,7 @@ def _open_child(work: Work[Task, Value]) -> "Child":
     from polystart.cluster.isolation.child import Child
     from polystart.cluster.pickling import UnpicklableWorkError, pack
 
-    if not _fork_is_safe():
+    if not fork_is_safe():
         try:
             return Child(pack(work))
         except UnpicklableWorkError as error:
@@ -76,7 +76,7 @@ def _open_child(work: Work[Task, Value]) -> "Child":
     return Child(work)
 
 
-def _fork_is_safe() -> bool:
+def fork_is_safe() -> bool:
     """Tell whether we are free of the runtimes whose thread pools are known to hang in a fork."""
     from threadpoolctl import threadpool_info
 

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,13 +14,13 @@ import numpy as np
 
 from polystart.cluster.agreement import ModelCheck, ModelMismatchError
 from polystart.minima.ledger import Findings, Ledger
-from polystart.minima.ranking import Group, rank
+from polystart.minima.ranking import rank
 from polystart.problem.arrays import Ints
-from polystart.problem.outcomes import CODES, Batch, Outcomes
-from polystart.problem.status import Status
+from polystart.problem.outcomes import Outcomes
 from polystart.search.batch_solver import BatchSolver
 from polystart.search.batching import Feeder, Pace
-from polystart.search.failed_starts import failed_starts, keep_unchanged, retry_batches
+from polystart.search.failed_starts import failed_starts
+from polystart.search.repeats import GRACE_SECONDS, Repeats
 from polystart.search.stopping import Stopper, StoppingRules
 from polystart.starts.source import Starts
 
@@ -29,9 +29,6 @@ if TYPE_CHECKING:
     from polystart.store.journal import Journal, JournalSpec
 
 _POLL_SECONDS = 0.25
-_NOT_RUN = CODES[Status.NOT_RUN]
-_GRACE_SECONDS = 1.0
-"""What a step that completes the result may take, however little is left of `max_time`."""
 
 Watcher = Callable[[Ledger, list[Outcomes]], None]
 """Told of the outcomes just recorded; during a wait, of none, several times a second."""
@@ -104,7 +101,7 @@ def search(
                 error.add_note(hint)
             raise
     if check.has_samples and findings.stop_reason != "cancelled":
-        check.deadline = max(deadline, monotonic() + _GRACE_SECONDS)
+        check.deadline = max(deadline, monotonic() + GRACE_SECONDS)
         confirm_minima(check, findings)
     return findings
 
@@ -127,12 +124,13 @@ class Coordinator:
         solver = plan.solver
         self._ledger = Ledger(solver.problem, solver.ranking, solver.feasibility_tol, plan.n_starts)
         self._stopper = Stopper(plan.rules, self._ledger, began or monotonic())
+        self._repeats = Repeats(dispatcher, self._receive, self._ledger, self._stopper, journal)
 
     def run(self) -> Findings:
         ledger, stopper, journal = self._ledger, self._stopper, self._journal
         timed_out = np.empty(0, np.intp)
         if journal is not None:
-            if not self._model_is_verified(journal):
+            if not self._repeats.model_is_verified(journal):
                 return self._as_stored(journal)
             timed_out = self._resume(journal)
         stopper.check(has_news=False)
@@ -148,27 +146,17 @@ class Coordinator:
         ledger.close(stopper.prefix)
         groups = rank(ledger.rows, ledger.ranking)
         reason = stopper.reason if ledger.n_left else None
-        findings = Findings(ledger, groups, self._restore_details(groups), reason)
+        findings = Findings(ledger, groups, self._repeats.restore_details(groups), reason)
         if journal is not None:
             journal.finish(ledger, reason, stopper.prefix)
         return findings
-
-    def _model_is_verified(self, journal: "Journal") -> bool:
-        """Raises if it is another model; False if stopped before that was known."""
-        questions = journal.fingerprint.questions()
-        batches = [Batch(np.array([i]), one.arrays["x"][None]) for i, one in questions.items()]
-        for answer in self._ask(batches):
-            sample = questions.pop(int(answer.indices[0]))
-            if objection := journal.fingerprint.objection(sample, answer):
-                raise journal.refusal(f"the model or its data ({objection})")
-        return not questions
 
     def _as_stored(self, journal: "Journal") -> Findings:
         """What the journal holds, which is left as it was."""
         ledger = self._ledger
         deque(journal.refill(ledger), maxlen=0)
         ledger.close()
-        self._warn_if_out_of_time("the model was compared with that of the stored starts")
+        self._repeats.warn_if_out_of_time("the model was compared with that of the stored starts")
         return Findings(ledger, rank(ledger.rows, ledger.ranking), [], self._stopper.interruption())
 
     def _resume(self, journal: "Journal") -> Ints:
@@ -183,16 +171,8 @@ class Coordinator:
         return timed_out
 
     def _retry(self, journal: "Journal", indices: Ints) -> None:
-        rows, n_left = self._ledger.rows, len(indices)
-        if (rows["status"][indices] == CODES[Status.CRASHED]).any():
-            self._dispatcher.isolate()
-        for again in self._ask(retry_batches(rows, indices, self._dispatcher.slots), grace=0.0):
-            keep_unchanged(rows, again)
-            journal.supersede(rows[again.indices])
-            self._enter([again])
-            n_left -= len(again.indices)
-        if n_left:
-            self._warn_if_out_of_time(f"{n_left} starts that had failed were tried again")
+        for outcomes in self._repeats.retry(journal, indices):
+            self._enter([outcomes])
 
     def _submit(self, feeder: Feeder) -> bool:
         """Fill the dispatcher. Tell whether anything is in flight."""
@@ -231,45 +211,3 @@ class Coordinator:
             self._journal.add(arrived, ledger.details)
         if self._watch is not None:
             self._watch(ledger, arrived)
-
-    def _restore_details(self, groups: list[Group]) -> list[int]:
-        """Solve again, uncounted, each listed start whose detail was pruned; return the misses."""
-        rows, details, journal = self._ledger.rows, self._ledger.details, self._journal
-        missing = [group.index for group in groups if group.index not in details]
-        unanswered = set(missing)
-        for again in self._ask(Batch(np.array([i]), rows["x0"][[i]]) for i in missing):
-            unanswered.remove(index := int(again.indices[0]))
-            if np.array_equal(again.rows["x"][0], rows["x"][index]):
-                details.update(again.details)
-        missing = [index for index in missing if index not in details.keys() | unanswered]
-        if journal is not None and journal.has_other_releases:
-            # This solver takes another path, but stays at an end that it begins from.
-            for again in self._ask(Batch(np.array([i]), rows["x"][[i]]) for i in missing):
-                old, new = rows[again.indices[0]], again.rows[0]
-                if (np.abs(new["x"] - old["x"]) <= old["accuracy"] + new["accuracy"]).all():
-                    details.update(again.details)
-        if unanswered:
-            self._warn_if_out_of_time(
-                f"starts {sorted(unanswered)} were solved again, so their minima lack residuals, "
-                "Jacobians and multipliers"
-            )
-        return [index for index in missing if index not in details]
-
-    def _ask(self, batches: Iterable[Batch], grace: float = _GRACE_SECONDS) -> Iterator[Outcomes]:
-        """Run batches outside the count, and yield their outcomes until time is up."""
-        unsent, not_before = deque(batches), monotonic() + grace
-        status = self._ledger.rows["status"]
-        awaited = {index for batch in unsent for index in batch.indices.tolist()}
-        while awaited and not self._stopper.interruption(not_before):
-            while unsent and self._dispatcher.room:
-                self._dispatcher.submit(unsent.popleft())
-            for outcomes in self._receive():
-                if (index := int(outcomes.indices[0])) in awaited:
-                    awaited.difference_update(outcomes.indices.tolist())
-                    yield outcomes
-                elif self._journal is not None and index >= 0 and status[index] == _NOT_RUN:
-                    self._journal.add([outcomes], self._ledger.details | outcomes.details)
-
-    def _warn_if_out_of_time(self, undone: str) -> None:
-        if self._stopper.interruption() == "max_time":
-            warnings.warn(f"max_time was reached before {undone}.", RuntimeWarning, stacklevel=2)

@@ -30,7 +30,7 @@ def open_dispatcher(
     executor = open_executor(
         solver, client=client, workers=workers, n_tasks=n_tasks, model_key=key, check=check
     )
-    return Dispatcher(shared(executor), timeout)
+    return Dispatcher(shared(executor), timeout, check)
 
 
 def _code_of(function: Any) -> Hashable:
@@ -48,7 +48,13 @@ def _code_of(function: Any) -> Hashable:
 class Dispatcher:
     """Turns the fault of a batch into the record of one start, and solves the others again."""
 
-    def __init__(self, executor: Executor[Batch, Outcomes], timeout: float | None = None) -> None:
+    def __init__(
+        self,
+        executor: Executor[Batch, Outcomes],
+        timeout: float | None = None,
+        check: ModelCheck | None = None,
+    ) -> None:
+        self._check = check
         self._executor = RetryingExecutor(executor, timeout)
 
     @property
@@ -72,6 +78,8 @@ class Dispatcher:
     def isolate(self) -> None:
         """Run all further batches in child processes, since the model is known to crash."""
         self._executor.isolate_all()
+        if self._check is not None:
+            self._check.may_crash = True
 
     def take(self, seconds: float) -> list[Outcomes]:
         """Return what has ended. Raise `ConnectionError` if the cluster is lost for good."""

@@ -4,7 +4,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from polystart.cluster.agreement import ModelCheck
 from polystart.local.options import Options
+from polystart.problem.arrays import Floats
 from polystart.problem.problem import Problem
 from polystart.problem.status import Status
 
@@ -22,6 +24,12 @@ class RefitContext:
     workers: int | None = None
     timeout: float | None = None
     directory: Path | None = None
+    points: tuple[Floats, ...] = ()
+    """Where the model is known to work, for comparing a worker's with it."""
+
+    def model_check(self) -> ModelCheck:
+        points, precision = self.points, self.options.function_precision
+        return ModelCheck(self.problem, lambda: points, precision, self.timeout)
 
     def moved(self, client: Any, workers: int | None) -> "RefitContext":
         """Either argument replaces both of the search's own."""

@@ -51,7 +51,11 @@ def parallel_map(
 ) -> list[Value | CutShort]:
     """`work` of each item below `count`, in order. A `batch_size` of None adapts."""
     opened = open_executor(
-        _Items(work), client=context.client, workers=context.workers, n_tasks=count
+        _Items(work),
+        client=context.client,
+        workers=context.workers,
+        n_tasks=count,
+        check=context.model_check(),
     )
     found: dict[int, Value | CutShort] = {}
     pace, unsent = Pace(batch_size), range(count)

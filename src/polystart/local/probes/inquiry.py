@@ -1,7 +1,5 @@
 """Settle with the model's own values what first derivatives leave open at a feasible end."""
 
-from itertools import dropwhile
-
 import numpy as np
 
 from polystart.local.end import Stop
@@ -17,6 +15,8 @@ VANISHED = 1e-12
 """Residuals that have shrunk to this share of the first may be tending to zero."""
 VANISHING = (1e-2, 1e-6)
 """So may a variable that has shrunk to one of these shares of its size."""
+DORMANT, HELD_BACK = 1e-3, 0.1
+"""Effects that hardly show in r, and that make the iteration keep a variable to short steps."""
 
 
 def probe(
@@ -60,7 +60,7 @@ def _try_slopes(around: Neighbourhood, finding: Finding, suspects: dict[int, flo
         return  # The multipliers of a stalled end say nothing of a move off the constraints.
     for j, slope in suspects.items():
         variable = VariableProbe(around, j, slope)
-        if variable.is_dormant() and variable.follow_slope():
+        if variable.effect() <= HELD_BACK and variable.follow_slope():
             finding.better = variable.better
             return
 
@@ -105,13 +105,15 @@ def _is_beyond_its_range(finding: Finding, variables: dict[int, VariableProbe]) 
 
     The slopes of the others are then those of a tail, and following them leads nowhere.
     """
-    dormant = [j for j, variable in variables.items() if variable.is_dormant()]
-    dormant = list(dropwhile(lambda j: variables[j].rises_on_both_sides(), dormant))
+    dormant = [j for j, variable in variables.items() if variable.effect() <= DORMANT]
     for j in dormant:
         shape = variables[j].look_towards_zero()
+        if shape is None or (
+            finding.status is not Status.PLATEAU and variables[j].rises_on_both_sides()
+        ):
+            continue
         if shape is Shape.FALLING:
-            finding.better = variables[j].better
+            finding.better = variables[j].escape
             return True
-        if shape is Shape.PLATEAU:
-            finding.status, finding.flat = Status.PLATEAU, dormant
+        finding.status, finding.flat = Status.PLATEAU, dormant
     return finding.status is Status.PLATEAU

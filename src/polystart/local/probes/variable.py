@@ -44,7 +44,7 @@ class Shape(Enum):
 
 
 class VariableProbe:
-    """`better` is set where the shape is FALLING."""
+    """Where the cost is FALLING, `better` is set; or `escape`, if it falls towards zero."""
 
     def __init__(self, around: Neighbourhood, j: int, slope: float) -> None:
         self._around, self._j, self._slope = around, j, slope
@@ -60,6 +60,7 @@ class VariableProbe:
         self._follows_column = False
         self._responds = bool(np.any(around.model.evaluator.residuals.columns[j]))
         self.better: Floats | None = None
+        self.escape: Floats | None = None
 
     def follow_slope(self) -> bool:
         """Whether the cost falls as the slope says. If so, the variable's size is corrected."""
@@ -98,9 +99,9 @@ class VariableProbe:
             return Shape.LINEAR
         return self._bottom() if self._can_move_alone() else Shape.LINEAR
 
-    def is_dormant(self) -> bool:
-        """Whether a change by its whole size would hardly show in r."""
-        return not self._column * self._size > SMALL * self._around.model.residual_norm
+    def effect(self) -> float:
+        """What a change by its whole size would do to r, as a share of r."""
+        return self._column * self._size / self._around.model.residual_norm
 
     def rises_on_both_sides(self) -> bool:
         """As it does at a minimum where its column vanishes, and not on a plateau."""
@@ -112,18 +113,19 @@ class VariableProbe:
 
     def look_towards_zero(self) -> Shape | None:
         """FALLING or PLATEAU if the model wakes up there."""
-        around, shape = self._around, None
+        around, shape, better = self._around, None, None
         lowest = -max(around.negligible, VISIBLE * around.centre.cost)
         may_step = self._column == 0.0 and np.any(around.model.evaluator.residuals.column_norms)
         for share in (*NEARBY, *TOWARDS_ZERO) if may_step else TOWARDS_ZERO:
             rise = self._rise((share - 1.0) * self._x)
             if rise is not None and rise < lowest:
-                self.better, lowest = around.probe.x_array.copy(), rise
-            elif self.better is not None:
+                better, lowest = around.probe.x_array.copy(), rise
+            elif better is not None:
                 break
             elif rise is not None and rise > max(SMALL * around.centre.cost, around.negligible):
                 shape = Shape.PLATEAU
-        return shape if self.better is None else Shape.FALLING
+        self.escape = better
+        return shape if better is None else Shape.FALLING
 
     def _can_move_alone(self) -> bool:
         around, step = self._around, STRIDE * self._size

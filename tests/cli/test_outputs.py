@@ -70,6 +70,15 @@ def test_an_output_replaces_an_earlier_one_or_an_empty_file():
     invoke("export", "job.run", "--minima", "out.csv", "--starts", "../moved/out.csv", code=2)
 
 
+def test_text_that_cannot_be_an_input_is_replaced():
+    Path("out.csv").write_text("scratch")
+    Path("page.html").write_text("draft 2")
+    invoke("export", "job.run", "--minima", "out.csv")
+    invoke("report", "job.run", "-o", "page.html")
+    assert Path("out.csv").read_text().startswith("rank,")
+    assert "draft 2" not in Path("page.html").read_text()
+
+
 def test_an_export_that_was_fitted_is_an_input():
     invoke("export", "job.run", "--starts", "ends.csv")
     invoke("fit", "ends.csv", "--model", "nfev = c*nit", "--run-dir", "ends.run", *QUICK)

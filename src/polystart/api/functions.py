@@ -82,7 +82,7 @@ def least_squares(
         options: Tolerances and limits of the local solver.
 
     Raises:
-        NoSolutionError: All starts ran, and none reached a minimum.
+        NoSolutionError: All starts ran, and none ended at a feasible point.
         RunDirectoryError: `run_dir` is in use, damaged, full, or holds another search.
 
     Warns:

@@ -1,7 +1,7 @@
 """The one guard on the files that commands write.
 
 A run does not know where its inputs are: folders move, and files have several names. So a file is
-judged by what it holds, and an output replaces only an earlier output of its own kind.
+judged by what it holds: an output replaces an earlier one, or text that cannot be data or a model.
 """
 
 import errno
@@ -13,7 +13,9 @@ from typing import NamedTuple
 
 from polystart.problem.input_errors import InputError
 
-_HEAD_BYTES = 256
+_HEAD_BYTES = 2**16
+_DATA = re.compile(rb"[0-9\0]")
+_CODE_SUFFIXES = (".toml", ".py")
 _RUN_FILES = re.compile(r"journal\.sqlite(-journal|-wal|-shm)?|writer\.lock", re.IGNORECASE)
 """Some are empty or absent most of the time, so these go by name."""
 
@@ -52,7 +54,7 @@ def check_output(
             raise InputError(f"{path} would overwrite an input of the job; give another name")
         with target.open("rb") as file:
             head = file.read(_HEAD_BYTES)
-        if head and not kind.beginning.match(head):
+        if _may_be_input(target, head) and not kind.beginning.match(head):
             raise InputError(
                 f"refusing to overwrite {path}: it is not {kind.name}, and may be a job's input "
                 "or a journal. Give another name, or delete it first"
@@ -60,6 +62,13 @@ def check_output(
     path.parent.mkdir(parents=True, exist_ok=True)
     if not os.access(path if path.exists() else target.parent, os.W_OK):
         raise PermissionError(errno.EACCES, "cannot be written", str(path))
+
+
+def _may_be_input(path: Path, head: bytes) -> bool:
+    suffix = path.suffix.lower()
+    if suffix in (".html", ".htm"):
+        return b"\0" in head
+    return bool(head) and (suffix in _CODE_SUFFIXES or _DATA.search(head) is not None)
 
 
 def is_among(path: Path, others: Iterable[Path]) -> bool:

@@ -1,6 +1,7 @@
 """The command that runs the job service."""
 
 import math
+import sys
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -42,6 +43,8 @@ _SECONDS = click.FloatRange(0, 1e8, min_open=True)
 def serve(**given: Any) -> None:
     """Run the job service. Its token is POLYSTART_TOKEN, or else made in the state directory."""
     with plain_errors():
+        if sys.platform == "win32":
+            raise InputError("the service needs Linux or macOS")
         if not all(map(find_spec, _NEEDED)):
             raise ImportError("serve needs the service extra: pip install 'polystart[service]'")
         cluster = target(*(given[name] for name in NAMES), workers=given["workers"])

@@ -51,7 +51,9 @@ class LocalWorkers:
             [sys.executable, "-u", "-c", _BOOT, *arguments],
             stdin=subprocess.DEVNULL,
             env=caller.environment,
-            start_new_session=True,  # What Ctrl-C means is for the caller to decide.
+            # What Ctrl-C means is for the caller to decide.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         try:
             self._connect()

@@ -34,7 +34,7 @@ _MEANINGS = {
         "(a cusp, a kink, a noisy model or a wrong Jacobian)"
     ),
     Status.PLATEAU: "the model stopped responding to some variables; narrow their ranges",
-    Status.ITERATION_LIMIT: "the iteration limit was reached; raise Options.max_iterations",
+    Status.ITERATION_LIMIT: "the iteration limit was reached; raise the option max_iterations",
     Status.INFEASIBLE: "no nearby point satisfies the nonlinear constraints",
     Status.LINEAR_INFEASIBLE: "no point satisfies the bounds and linear constraints together",
     Status.DIVERGED: "the variables grew without limit; add bounds",

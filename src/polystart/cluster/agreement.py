@@ -4,6 +4,7 @@ Samples of the caller's model travel with the work. Each copy of it, in whicheve
 and however late, must reproduce them before it runs a task.
 """
 
+import importlib
 import warnings
 from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
@@ -111,6 +112,7 @@ class ModelCheck:
                     raise error
 
     def _sample_each(self, points: Iterable[Floats]) -> Generator[Sample | None, None, None]:
+        importlib.import_module("scipy.linalg")  # Once here, or every child would spend 0.3 s.
         work = partial(take_sample, self.problem, self.precision)
         with closing(InProcessExecutor(work)) as here:
             for x in points:

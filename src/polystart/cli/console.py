@@ -1,5 +1,6 @@
 """What a command says and how it ends: results on stdout, all else on stderr, no traceback."""
 
+import io
 import json
 import os
 import sys
@@ -24,6 +25,12 @@ class Exit(IntEnum):
     SURROUNDINGS = 3
     STOPPED_EARLY = 4
     INTERRUPTED = 130
+
+
+def escape_unencodable_output() -> None:
+    """Print a name that the output's encoding lacks as an escape, as stderr does."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def say(text: str) -> None:

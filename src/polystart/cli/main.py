@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from polystart.cli.console import plain_errors
+from polystart.cli.console import escape_unencodable_output, plain_errors
 from polystart.cli.options import (
     DIRECTORY,
     FILE,
@@ -35,6 +35,7 @@ class _Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
+        escape_unencodable_output()
         with plain_errors():
             return super().invoke(ctx)
 

@@ -41,6 +41,13 @@ class Keys:
         return hmac.compare_digest(given.encode(errors="replace"), self.cookie.encode())
 
 
+def came_over_tls(request: Request) -> bool:
+    """Any proxy is believed: a false claim only makes the sender's own cookie stricter."""
+    forwarded = request.headers.get("forwarded", "").lower().replace('"', "")
+    first_hop = request.headers.get("x-forwarded-proto", "").partition(",")[0].strip().lower()
+    return "https" in (request.url.scheme, first_hop) or "proto=https" in forwarded
+
+
 def sign_in_page() -> Response:
     page = (files("polystart.service") / "static" / "login.html").read_text(encoding="utf-8")
     policy = {"Content-Security-Policy": f"{_INERT}; form-action 'self'"}

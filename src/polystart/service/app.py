@@ -15,7 +15,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.requests import ClientDisconnect
 
 from polystart.service import metrics, routes
-from polystart.service.access import AccessControl, Keys, sign_in_page
+from polystart.service.access import AccessControl, Keys, came_over_tls, sign_in_page
 from polystart.service.errors import RefusedError
 from polystart.service.jobs import Jobs
 from polystart.service.schemas import Info
@@ -97,7 +97,7 @@ def _page(keys: Keys) -> APIRouter:
         form = parse_qs((await request.body()).decode(errors="replace"))
         if not keys.is_token(form.get("token", [""])[0]):
             return sign_in_page()
-        answer, secure = RedirectResponse("./", 303), request.url.scheme == "https"
+        answer, secure = RedirectResponse("./", 303), came_over_tls(request)
         answer.set_cookie(
             keys.cookie_name, keys.cookie, httponly=True, samesite="strict", secure=secure
         )

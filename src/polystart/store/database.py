@@ -5,9 +5,10 @@ used because a write-ahead log needs shared memory, which network file systems l
 """
 
 import sqlite3
+import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from polystart.store.errors import DamageError, RunDirectoryError
 
@@ -27,9 +28,15 @@ _SCHEMA = f"""
 """
 
 
+def file_uri(file: PurePath) -> str:
+    """SQLite refuses a host in a URI, so the server of a UNC path goes into the path."""
+    location = file.as_uri().removeprefix("file://")
+    return f"file://{location}" if location.startswith("/") else f"file:////{location}"
+
+
 def connect(file: Path, mode: str, timeout: float = PATIENCE_SECONDS) -> sqlite3.Connection:
     return sqlite3.connect(
-        f"{file.absolute().as_uri()}?mode={mode}",
+        f"{file_uri(file.absolute())}?mode={mode}",
         timeout,
         isolation_level=None,
         check_same_thread=False,
@@ -100,11 +107,31 @@ def take_lock(directory: Path) -> sqlite3.Connection:
         connection.close()
         if error_code(error) != sqlite3.SQLITE_BUSY:
             raise
+        if not _has_locks(directory):
+            raise RunDirectoryError(
+                f"the file system of {directory} does not support file locks; "
+                "put the run directory on one that does, or mount it with locks"
+            ) from None
         raise RunDirectoryError(
             f"another search is writing to {directory}; wait for it, or watch it with "
             "polystart.load"
         ) from None
     return connection
+
+
+def _has_locks(directory: Path) -> bool:
+    """SQLite calls a refused lock busy, so try one on a file that nobody else knows."""
+    with (
+        tempfile.TemporaryDirectory(dir=directory, ignore_cleanup_errors=True) as private,
+        closing(connect(Path(private) / LOCK, "rwc", 0)) as connection,
+    ):
+        try:
+            connection.execute("BEGIN EXCLUSIVE")
+        except sqlite3.OperationalError as error:
+            if error_code(error) != sqlite3.SQLITE_BUSY:
+                raise
+            return False
+    return True
 
 
 def has_writer(directory: Path) -> bool:

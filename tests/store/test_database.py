@@ -29,3 +29,10 @@ def test_a_file_system_without_locks_is_named(tmp_path, monkeypatch):
     monkeypatch.setattr(database, "connect", lambda *_: Refusing(":memory:"))
     with pytest.raises(RunDirectoryError, match="does not support file locks"):
         database.take_lock(tmp_path)
+
+
+def test_a_failed_lock_is_not_blamed_on_a_full_disk(tmp_path):
+    error = sqlite3.OperationalError("disk I/O error")
+    error.sqlite_errorcode = sqlite3.SQLITE_IOERR_LOCK
+    with pytest.raises(RunDirectoryError, match="locks"), database.explained(tmp_path, "write"):
+        raise error

@@ -17,6 +17,7 @@ JOURNAL, LOCK = "journal.sqlite", "writer.lock"
 PATIENCE_SECONDS = 30.0
 _APPLICATION = int.from_bytes(b"poly")
 _LOCK_SECONDS = 0.25
+_LOCK_FAILURES = (sqlite3.SQLITE_IOERR_LOCK, sqlite3.SQLITE_IOERR_RDLOCK)
 _SCHEMA = f"""
     PRAGMA page_size = 16384;
     BEGIN IMMEDIATE;
@@ -86,7 +87,9 @@ def explained(directory: Path, action: str) -> Iterator[None]:
                 "polystart.load reads what is whole, if anything is."
             ) from error
         message = f"cannot {action} the run directory {directory}: {error}."
-        if action == "write" and error_code(error) in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
+        if getattr(error, "sqlite_errorcode", 0) in _LOCK_FAILURES:
+            message += " Its file system may not support file locks: use one that does."
+        elif action == "write" and error_code(error) in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
             message += (
                 " The disk or a quota may be full. What was written before is whole: "
                 "make room, then repeat the call to resume."

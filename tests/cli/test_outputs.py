@@ -8,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from polystart.cli.main import main
-from polystart.jobs.input_files import is_input_of_run
+from polystart.jobs.input_files import input_test
 
 JOB = """version = 1
 model = { python = "model.py:line", observed = "y" }
@@ -84,4 +84,24 @@ def test_an_export_that_was_fitted_is_an_input():
     invoke("fit", "ends.csv", "--model", "nfev = c*nit", "--run-dir", "ends.run", *QUICK)
     Path("ends.csv").rename("renamed.csv")
     assert "an input" in invoke("export", "ends.run", "--starts", "renamed.csv", code=2).stderr
-    assert is_input_of_run({"notes": ["Data: ends.csv, 4 rows"]}, Path("ends.csv"))
+
+
+def test_an_unrelated_table_is_replaced_if_the_inputs_are_known():
+    for command in (("export", "job.run", "--minima"), ("run", "job.toml", *QUICK, "--report")):
+        Path("out.csv").write_text("a,b\n1,2\n")
+        invoke("export", "old.run", "--minima", "out.csv", code=2)
+        invoke(*command, "out.csv")
+        assert not Path("out.csv").read_text().startswith("a,b")
+
+
+def test_data_that_was_moved_and_edited_and_a_renamed_job_are_kept():
+    Path("job.toml").rename("job.txt")
+    Path("line.csv").write_text("x,y\n0,2\n")
+    for name in ("line.csv", "job.txt"):
+        invoke("export", "job.run", "--minima", name, code=2)
+
+
+def test_an_older_run_knows_its_data_by_its_notes():
+    os.link("line.csv", "hard")
+    is_input = input_test({"notes": ["Data: line.csv, 4 rows; columns x, y"]}, Path("job.run"))
+    assert [is_input(Path(name)) for name in ("line.csv", "hard", "model.py")] == [1, 1, 0]

@@ -2,15 +2,14 @@
 
 import sys
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 
 import click
 
 from polystart.api.conclusion import load_result
 from polystart.cli.console import plain_warnings, print_json, say
-from polystart.cli.outputs import EXPORT, REPORT, check_output, is_among
-from polystart.jobs.input_files import is_input_of_run
+from polystart.cli.outputs import EXPORT, REPORT, check_output
+from polystart.jobs.input_files import input_test, is_among
 from polystart.problem.input_errors import InputError
 from polystart.problem.wording import format_counts
 from polystart.report.export import write_minima, write_starts
@@ -51,7 +50,7 @@ def _next_step(directory: Path) -> str:
 def report_run(directory: Path, output: Path) -> None:
     with plain_warnings() as said:
         result, about = load_result(directory), read_metadata(directory)
-    check_output(output, REPORT, directory, partial(is_input_of_run, about))
+    check_output(output, REPORT, directory, input_test(about, directory))
     write_report(result, output, about.get("title"), [*about.get("notes", ()), *said])
 
 
@@ -71,7 +70,7 @@ def export_run(directory: Path, minima: Path | None, starts: Path | None) -> Non
         raise InputError("--minima and --starts need different files")
     with plain_warnings():
         result = load_result(directory)
-        is_input = partial(is_input_of_run, read_metadata(directory))
+        is_input = input_test(read_metadata(directory), directory)
     for target in (minima, starts):
         if target is not None and target != _STDOUT:
             check_output(target, EXPORT, directory, is_input)

@@ -18,9 +18,9 @@ from polystart.cli.console import (
     stdout_to_stderr,
     warn,
 )
-from polystart.cli.outputs import REPORT, check_output, is_among
+from polystart.cli.outputs import REPORT, check_output
 from polystart.jobs.assembly import Fit, assemble
-from polystart.jobs.input_files import input_files
+from polystart.jobs.input_files import input_files, is_among
 from polystart.jobs.job import Job
 from polystart.jobs.solve import Outcome, solve
 from polystart.jobs.validation import check_job

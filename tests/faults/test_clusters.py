@@ -81,7 +81,7 @@ def test_a_bystander_of_many_kills_is_solved(search, tmp_path):
     assert len(kills) == 5
 
 
-def test_workers_come_late_and_are_retired(search, monkeypatch):
+def test_workers_come_late_and_are_retired(search, monkeypatch, wait_until):
     monkeypatch.setattr("polystart.cluster.standstill.PATIENCE_SECONDS", 1.5)
     with (
         LocalCluster(
@@ -100,9 +100,15 @@ def test_workers_come_late_and_are_retired(search, monkeypatch):
         def complaints():
             return sum("has had no worker for" in str(warning.message) for warning in caught)
 
+        def running():
+            return len(cluster.scheduler.running)
+
         def resize(n_done):
-            if complaints() and sizes and n_done >= min(sizes):
-                cluster.scale(sizes.pop(min(sizes)))
+            while complaints() and sizes and n_done >= min(sizes):
+                if (size := sizes.pop(min(sizes))) == 1:
+                    # To retire the only one that has come would earn a second, true complaint.
+                    wait_until(lambda: running() == 2)
+                cluster.scale(size)
 
         search(slowly, client=cluster, meanwhile=resize)
     assert not sizes

@@ -207,6 +207,25 @@ def test_a_curve_that_is_always_masked_is_refused():
         curve_fit(lambda x, a: a * junk(X), X, Y, **QUICK)
 
 
+def test_a_constraint_that_is_always_masked_is_named():
+    rows = NonlinearConstraint(lambda p: p[0] * junk(X), 0, np.inf)
+    with pytest.raises(NoSolutionError, match=r"constraints\.fun returns masked values"):
+        least_squares(lambda p: p - 1, [4], constraints=rows, **QUICK)
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32", "int8"])
+def test_a_dict_of_columns_is_fitted_as_its_arrays(dtype):
+    columns = {"t": X.astype(dtype), "unit": "s"}
+    fit = curve_fit(lambda d, a, k: decay(d["t"], a, k), columns, Y, **QUICK)
+    assert_same(fit, curve_fit(decay, X, Y, **QUICK))
+    assert data_ranges(as_observations(columns, Y, None))["xdata[0]"] == (100, 111)
+
+
+def test_a_column_of_a_dict_may_index():
+    fit = curve_fit(lambda d, a, b: np.array([a, b])[d["g"]], {"g": BAD * 1}, BAD + 2.0, **QUICK)
+    np.testing.assert_allclose(fit.x, [2, 3])
+
+
 def test_an_ode_takes_columns_by_name_and_leaves_out_what_is_missing():
     model = OdeModel({"u": "-k*u", "v": "k*u"}, {"u": 3, "v": 0}, t0=100)
     table, p = np.column_stack([Y, 3 - Y]), np.array([0.2])

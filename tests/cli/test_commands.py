@@ -197,3 +197,16 @@ def test_a_small_fit_imports_nothing_heavy():
     )
     loaded = heavy & set(done.stdout.split())
     assert not loaded
+
+
+@pytest.mark.parametrize("n_sets", [1, 2])
+def test_a_python_model_that_is_always_masked_is_told_so(tmp_path, n_sets):
+    model = "import numpy as np\ndef f(x, a):\n    return a * np.ma.masked_less(x, 1)\n"
+    (tmp_path / "masked.py").write_text(model)
+    job = 'version = 1\nmodel = { python = "masked.py:f", observed = "y" }\n'
+    data = "[[data]]\nvalues = { x = [0, 1, 2], y = [0, 2, 4] }\n"
+    (tmp_path / "masked.toml").write_text(job + data * n_sets)
+    words = ["run", str(tmp_path / "masked.toml"), "--workers", "0", "--starts", "4"]
+    done = CliRunner().invoke(main, words)
+    assert done.exit_code == 1
+    assert "the model returns masked values" in done.stderr

@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, cast
 
@@ -82,7 +81,7 @@ def least_squares(
         options: Tolerances and limits of the local solver.
 
     Raises:
-        NoSolutionError: All starts ran, and none ended at a feasible point.
+        NoSolutionError: All starts ran, and no start ended feasible.
         RunDirectoryError: `run_dir` is in use, damaged, full, or holds another search.
 
     Warns:
@@ -91,7 +90,7 @@ def least_squares(
     widen = not resumes_unwidened(run_dir, args if isinstance(args, tuple | list) else ())
     residuals = residual_function(fun, jac, args, widen=widen)
     setup = build_setup(residuals, x0, bounds=bounds, constraints=constraints, start_box=start_box)
-    setup = honour_masks(setup, may_leave_out=True)
+    setup = honour_masks(setup, refusal=None)
     settings = Settings(
         n_starts=n_starts,
         n_best=n_best,
@@ -146,7 +145,7 @@ def curve_fit(  # noqa: PLR0917 - SciPy's order
     Args:
         f: The model, `f(xdata, *p)`.
         xdata: Passed to `f`; a list, tuple or array is first made an array of floats. The
-            numbers in a pandas or xarray object are taken as float64.
+            numbers in a pandas or xarray object, or a dict of arrays, are taken as float64.
         ydata: The observations, shape (m,). One that is masked here, in `xdata` or in `sigma` is
             left out.
         p0: Starts to try first. Without it, the number of parameters comes from the bounds or
@@ -172,8 +171,9 @@ def curve_fit(  # noqa: PLR0917 - SciPy's order
         start_box=start_box,
         x0_name="p0",
         default_n=len(names),
+        data_ranges=data_ranges(data),
     )
-    setup = honour_masks(replace(setup, data_ranges=data_ranges(data)), may_leave_out=False)
+    setup = honour_masks(setup, refusal="to leave those observations out, mask them in ydata")
     settings = Settings(
         n_starts=n_starts,
         n_best=n_best,

@@ -18,6 +18,7 @@ from polystart.local.options import Options
 from polystart.models.formula import compile_formulas, parse, parse_constraint
 from polystart.problem.arrays import Floats
 from polystart.problem.input_errors import InputError, listed, nearest, suggestion
+from polystart.problem.masked_residuals import honour_masks
 from polystart.problem.problem import Function
 from polystart.problem.series import Series
 from polystart.problem.setup import Setup
@@ -113,6 +114,8 @@ def assemble(job: Job) -> Fit:
     residuals = stacked([part.function for part in parts])
     setup = build(residuals, free, job.constraints, job.constants | _fixed(job))
     setup = replace(setup, data_ranges=_ranges(samples))
+    if any(one.python for one in (job.model, *job.data)):
+        setup = honour_masks(setup, refusal="leave those rows out of the data instead")
     precisions = [part.precision for part in parts if part.precision is not None]
     options = solver_options(job, **({"function_precision": max(precisions)} if precisions else {}))
     warnings = [remark for sample in samples for remark in sample.remarks]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from polystart.problem.arrays import Floats
-from polystart.problem.containers import unwrap
+from polystart.problem.containers import is_masked, unwrap
 from polystart.problem.problem import Callback, Function, ModelShapeError
 
 
@@ -60,6 +60,8 @@ class PythonCall:
             raise ModelShapeError(
                 f"the Python model returned {len(values)} values for {self.size} rows of data"
             )
+        if values is not returned and is_masked(returned):
+            return np.ma.array(values, mask=np.ma.getmaskarray(returned))
         return values
 
 
@@ -68,7 +70,12 @@ class _Stack:
     parts: Sequence[Function]
 
     def values(self, p: Floats) -> Floats:
-        return np.concatenate([part.values(p) for part in self.parts])
+        parts = [part.values(p) for part in self.parts]
+        joined: Floats = np.concatenate(parts)
+        if type(joined) is np.ndarray:
+            return joined
+        # A part is masked, and `concatenate` has dropped its mask.
+        return np.ma.array(joined, mask=np.concatenate([np.ma.getmaskarray(one) for one in parts]))
 
     def jacobian(self, p: Floats) -> Floats:
         """The solver differences the entries that are NaN."""

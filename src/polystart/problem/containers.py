@@ -6,6 +6,8 @@ import numpy as np
 
 from polystart.problem.arrays import Floats, Mask
 
+_NUMBERS = frozenset({float, int, np.float64})
+
 
 def is_labelled(value: Any) -> bool:
     """Whether it is of pandas or xarray. Other containers may hold more than numbers, as units."""
@@ -34,13 +36,17 @@ def mask_of(value: Any, shape: tuple[int, ...]) -> Mask:
 
 def unwrap(value: Any) -> np.ndarray[Any, Any]:
     """As `np.asarray`, but with NaN for what is masked and for pandas' NA."""
+    if type(value) is np.ndarray or (type(value) is list and _NUMBERS.issuperset(map(type, value))):
+        return np.asarray(value)
     if is_masked(value) and value.dtype.kind in "biufO":
         return np.where(np.ma.getmaskarray(value), np.nan, value.data)
     if _holds_masked(value):
         return np.array([unwrap(row) for row in value])
     array = np.asarray(value)
-    if array.dtype.kind != "O":
-        return array
+    return _without_na(value, array) if array.dtype.kind == "O" else array
+
+
+def _without_na(value: Any, array: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
     # A MultiIndex, which has levels, refuses `isna`.
     if is_labelled(value) and hasattr(value, "isna") and not hasattr(type(value), "levels"):
         return np.where(np.asarray(value.isna()), np.nan, array)
@@ -61,10 +67,16 @@ def numbers_in(value: Any) -> Floats | None:
 
 
 def has_narrow_floats(value: Any) -> bool:
-    """Whether it is of pandas or xarray, and holds floats of less than double precision."""
+    """Whether it is a dict or of pandas or xarray, and holds floats narrower than float64."""
+    if type(value) is dict:
+        return any(_is_narrow(column) for column in value.values())
     if is_table(value):
         return any(has_narrow_floats(column) for _, column in value.items())
-    dtype: Any = getattr(value, "dtype", None) if is_labelled(value) else None
+    return is_labelled(value) and _is_narrow(value)
+
+
+def _is_narrow(column: Any) -> bool:
+    dtype: Any = getattr(column, "dtype", None)
     return getattr(dtype, "kind", "") == "f" and dtype.itemsize < np.dtype(np.float64).itemsize
 
 
@@ -78,6 +90,10 @@ def widened(labelled: Any, integers: type) -> Any:
             return None  # It may hold NA, or numbers that are too large.
         return None if wider is None or dtype == wider else wider
 
+    if type(labelled) is dict:
+        arrays = {name: one for name, one in labelled.items() if getattr(one, "ndim", 0)}
+        changed = {name: one.astype(to) for name, one in arrays.items() if (to := wider_type(one))}
+        return labelled | changed if changed else labelled
     if not is_table(labelled):
         return labelled.astype(wider) if (wider := wider_type(labelled)) else labelled
     types = {name: wider for name, column in labelled.items() if (wider := wider_type(column))}

@@ -2,13 +2,14 @@
 
 import inspect
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any
 
 import numpy as np
 
 from polystart.problem.arguments import require_callable
 from polystart.problem.arrays import Floats
-from polystart.problem.containers import is_labelled, is_masked, unwrap
+from polystart.problem.containers import is_labelled, is_masked, unwrap, widened
 from polystart.problem.labelled import LabelledCall
 from polystart.problem.observations import Observations
 from polystart.problem.problem import Callback, Function, ModelShapeError
@@ -23,22 +24,30 @@ def curve_residuals(f: Any, data: Observations, jac: Any, *, widen: bool = True)
 
     def residuals(p: Floats, x: Any = data.x) -> Any:
         returned = f(x, *p)
-        values = returned if type(returned) is np.ndarray else unwrap(returned)
+        values = np.asarray(returned)
+        # NumPy itself makes NaN of a masked number in a list.
+        is_plain = values is returned or (type(returned) is list and values.dtype.kind == "f")
+        if not is_plain:
+            values = unwrap(returned)
         if values.shape != shape and values.size != 1:
             raise ModelShapeError(f"f returned shape {values.shape}, but ydata has {shape}")
         misfit = (values if used is None or values.size == 1 else values[used]) - y
         if weights is not None:
             misfit = weights * misfit if weights.ndim == 1 else weights @ misfit
-        if values is returned or not is_masked(returned):
+        if is_plain or not is_masked(returned):
             return misfit
         mask = np.broadcast_to(np.ma.getmaskarray(returned), shape)
         return np.ma.array(misfit, mask=mask if used is None else mask[used])
 
     def bind(function: Callable[..., Any]) -> Callback:
-        return LabelledCall(function, [data.x]) if widen and is_labelled(data.x) else function
+        return LabelledCall(function, [data.x]) if widen and _needs_widening(data.x) else function
 
     jacobian = None if derivative is None else bind(_jacobian(derivative, data))
     return Function(bind(residuals), jacobian, "f")
+
+
+def _needs_widening(x: Any) -> bool:
+    return widened(x, np.float64) is not x if type(x) is dict else is_labelled(x)
 
 
 def _jacobian(derivative: Callable[..., Any], data: Observations) -> Callable[..., Any]:
@@ -62,6 +71,9 @@ def _jacobian(derivative: Callable[..., Any], data: Observations) -> Callable[..
 
 def parameter_names(f: Any) -> tuple[str, ...]:
     """The positional parameters of `f` after the first; empty when the signature does not say."""
+    if type(f) is FunctionType and not vars(f):  # Undecorated, and so the slow way is not needed.
+        code = f.__code__
+        return () if code.co_flags & inspect.CO_VARARGS else code.co_varnames[1 : code.co_argcount]
     try:
         parameters = inspect.signature(f).parameters.values()
     except (TypeError, ValueError):

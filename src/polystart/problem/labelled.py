@@ -86,12 +86,13 @@ for _name in dir(np.ndarray):
 
 
 class LabelledCall:
-    """`call(p, *data)` as a function of p, where some of `data` are of pandas or xarray."""
+    """`call(p, *data)` as a function of p, for `data` with pandas or xarray, or a lone dict."""
 
     def __init__(self, call: Callable[..., Any], data: Sequence[Any]) -> None:
         self._call = call
+        is_dict = len(data) == 1 and type(data[0]) is dict
         floats, with_integers = (
-            [widened(one, integers) if is_labelled(one) else one for one in data]
+            [widened(one, integers) if is_dict or is_labelled(one) else one for one in data]
             for integers in (np.float64, np.int64)
         )
         self._forms = [floats]
@@ -99,7 +100,7 @@ class LabelledCall:
             self._forms.append(with_integers)
         self._arrays: list[tuple[Any, bool | None]] | None = None
         numbers = {k: numbers_in(one) for k, one in enumerate(data) if is_labelled(one)}
-        if all(one is not None for one in numbers.values()):
+        if numbers and all(one is not None for one in numbers.values()):
             self._forms.append([numbers.get(k, one) for k, one in enumerate(data)])
             if _line_up([data[k] for k in numbers]):
                 self._arrays = [

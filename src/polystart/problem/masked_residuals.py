@@ -4,45 +4,68 @@ A mask has two meanings. An entry that is masked wherever x lies is a missing ob
 left out, and so adds no degree of freedom. One that is masked only at some x, as by `np.ma.log`, is
 outside the model's domain and counts as NaN; leaving it out would reward a fit for hiding its data.
 The two are told apart at fixed points, so that every worker leaves out the same entries.
+
+This is compiled, since it stands between the solver and every call of the model.
 """
 
-from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from polystart.problem.arrays import Floats, Mask
 from polystart.problem.containers import is_masked, unwrap
-from polystart.problem.problem import Function, ModelShapeError
+from polystart.problem.problem import Function, ModelShapeError, NonlinearRows
 from polystart.problem.setup import Setup
 
 _SIZES = (1.0, 1e-2, 1e2, 1e-9, 1e9)
 """Of the trial points, which should reach into the domain of any model."""
 _MOST_GIVEN = 4
+_T = TypeVar("_T")
+_ARRAY = np.ndarray
+_CONSTRAINT_REFUSAL = "remove those rows, or return NaN outside the domain"
 
 
-def honour_masks(setup: Setup, *, may_leave_out: bool) -> Setup:
-    """Without `may_leave_out`, the rows belong to known data, and a lasting mask is refused."""
-    function = setup.problem.residuals
-    masked = _MaskedResiduals(setup, may_leave_out)
-    jacobian = None if function.jacobian is None else masked.jacobian
-    residuals = replace(function, values=masked.values, jacobian=jacobian)
-    return replace(setup, problem=replace(setup.problem, residuals=residuals))
+def honour_masks(setup: Setup, *, refusal: str | None) -> Setup:
+    """With `refusal`, the rows belong to known data, and a lasting mask gets that advice."""
+    problem = setup.problem
+    residuals = _watched(problem.residuals, setup, refusal)
+    nonlinear = [
+        NonlinearRows(_watched(rows.function, setup, _CONSTRAINT_REFUSAL), rows.lower, rows.upper)
+        for rows in problem.nonlinear
+    ]
+    problem = _with(problem, residuals=residuals, nonlinear=tuple(nonlinear))
+    return _with(setup, problem=problem)
 
 
-class _MaskedResiduals:
-    def __init__(self, setup: Setup, may_leave_out: bool) -> None:
-        self._function: Function = setup.problem.residuals
-        self._values = self._function.values
+def _with(original: _T, **changes: Any) -> _T:
+    """As `dataclasses.replace`, which would slow a search of one start by some per cent."""
+    copy = object.__new__(type(original))
+    vars(copy).update(vars(original), **changes)
+    return copy
+
+
+def _watched(function: Function, setup: Setup, refusal: str | None) -> Function:
+    masked = _MaskedValues(function, setup, refusal)
+    has_rows_to_drop = function.jacobian is not None and refusal is None
+    jacobian = masked.jacobian if has_rows_to_drop else function.jacobian
+    return Function(masked.values, jacobian, function.name, function.jacobian_name)
+
+
+class _MaskedValues:
+    def __init__(self, function: Function, setup: Setup, refusal: str | None) -> None:
+        self._name = function.name
+        self._values = function.values
+        self._jacobian: Any = function.jacobian
         self._box = setup.problem.lower, setup.problem.upper
-        self._given = setup.given[:_MOST_GIVEN]
-        self._may_leave_out = may_leave_out
-        self._missing: Mask | None = None
-        """None until a masked entry is seen."""
+        self._given = setup.given
+        self._refusal = refusal
+        self._missing: Mask | None = None  # Until a masked entry is seen.
 
     def values(self, x: Floats) -> Any:
         returned = self._values(x)
-        if self._missing is None and (type(returned) is np.ndarray or not is_masked(returned)):
+        if self._missing is None and (
+            type(returned) is _ARRAY or not isinstance(returned, _ARRAY) or not is_masked(returned)
+        ):
             return returned
         values = np.atleast_1d(unwrap(returned))  # A copy, if masked: the model is called again.
         mask = np.atleast_1d(np.ma.getmaskarray(returned) if is_masked(returned) else False).copy()
@@ -50,27 +73,28 @@ class _MaskedResiduals:
             self._missing = self._always_masked(mask.shape)
         if self._missing is None or not self._missing.any() or values.ndim != 1:
             return values
-        self._check(self._missing, mask)
+        is_still_masked = mask.shape == self._missing.shape and mask[self._missing].all()
+        if self._refusal is not None and not is_still_masked:
+            return values
+        self._check(self._missing, is_still_masked)
         return values[~self._missing]
 
     def jacobian(self, x: Floats) -> Any:
-        assert self._function.jacobian is not None
-        returned = self._function.jacobian(x)
+        returned = self._jacobian(x)
         if self._missing is None:
             return returned
         matrix = unwrap(returned.toarray() if hasattr(returned, "toarray") else returned)
         return matrix[~self._missing] if matrix.shape[:1] == self._missing.shape else matrix
 
-    def _check(self, missing: Mask, mask: Mask) -> None:
-        name = self._function.name
+    def _check(self, missing: Mask, is_still_masked: Any) -> None:
+        name = self._name
         if missing.all():
             raise ModelShapeError(f"all that {name} returns is masked")
-        if not self._may_leave_out:
+        if self._refusal is not None:
             raise ModelShapeError(
-                f"{name} returns masked values whatever the parameters; "
-                "to leave those observations out, mask them in ydata"
+                f"{name} returns masked values whatever the parameters; {self._refusal}"
             )
-        if mask.shape != missing.shape or not mask[missing].all():
+        if not is_still_masked:
             raise ModelShapeError(
                 f"the mask of what {name} returns changes with the variables, so costs cannot be "
                 "compared; remove missing data beforehand, and return NaN outside the domain"
@@ -94,5 +118,5 @@ class _MaskedResiduals:
         ones = np.ones(len(lower))
         alternating = (-ones) ** np.arange(len(lower))
         signs = (ones, -ones, alternating, -alternating)
-        points = np.array([*self._given, *(size * sign for size in _SIZES for sign in signs)])
-        return np.clip(points, lower, upper)
+        fixed = [size * sign for size in _SIZES for sign in signs]
+        return np.clip(np.array([*self._given[:_MOST_GIVEN], *fixed]), lower, upper)

@@ -84,7 +84,13 @@ def _axis_of_observations(x: Floats, m: int) -> int | None:
 
 
 def _columns(x: Any, used: Mask) -> list[Floats]:
-    if is_table(x):
+    if type(x) is dict:
+        lists = [
+            one for one in x.values() if type(one) is list and set(map(type, one)) <= {int, float}
+        ]
+        found = map(numbers_in, [*x.values(), *map(np.array, lists)])
+        arrays: list[Any] = [one for one in found if one is not None and one.shape == used.shape]
+    elif is_table(x):
         arrays = [numbers_in(column) for _, column in x.items()]
     else:
         arrays = [x if isinstance(x, np.ndarray) else numbers_in(x)]

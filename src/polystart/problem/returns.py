@@ -8,8 +8,22 @@ from polystart.problem.arrays import Floats
 from polystart.problem.containers import unwrap
 from polystart.problem.problem import Function, ModelShapeError, NonlinearRows
 
+_FLOAT = np.dtype(np.float64)
+_UNMASKABLE = frozenset({list, tuple, np.ndarray})
+
 
 def _as_real(returned: Any, name: str) -> Floats:
+    if type(returned) in _UNMASKABLE:
+        try:
+            plain: Floats = np.asarray(returned)
+        except (TypeError, ValueError):
+            pass  # It is explained below.
+        else:
+            # NumPy makes NaN of a masked number, but drops the mask of a row.
+            if plain.dtype is _FLOAT and (plain.ndim == 1 or plain is returned):
+                return plain
+            if plain.dtype is _FLOAT and _UNMASKABLE.issuperset(map(type, returned)):
+                return plain
     if returned is None:
         raise ModelShapeError(f"{name} returned None; it must return an array of numbers")
     if hasattr(returned, "toarray"):
@@ -25,7 +39,10 @@ def _as_real(returned: Any, name: str) -> Floats:
 
 def as_values(returned: Any, name: str, size: int) -> Floats:
     """Return a vector of the given size, or of any size but zero if that is negative."""
-    values = np.atleast_1d(_as_real(returned, name))
+    values = _as_real(returned, name)
+    if values.ndim == 1 and len(values) == size > 0:
+        return values
+    values = np.atleast_1d(values)
     if values.ndim != 1 or values.size == 0:
         raise ModelShapeError(
             f"{name} must return a 1-D array with at least one value, not shape {values.shape}"

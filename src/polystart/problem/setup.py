@@ -82,6 +82,7 @@ def build_setup(
     start_box: Any = None,
     x0_name: str = "x0",
     default_n: int | None = None,
+    data_ranges: Mapping[str, tuple[float, float]] | None = None,
 ) -> Setup:
     """Validate the arguments together. `default_n` is used when none of them gives the size."""
     given = None if x0 is None else _given_starts(x0, x0_name)
@@ -110,7 +111,8 @@ def build_setup(
     start_lower, start_upper = np.maximum(lower, box[0]), np.minimum(upper, box[1])
     if (apart := start_lower > start_upper).any():
         raise ValueError(f"start_box lies outside the bounds at index {np.argmax(apart)}")
-    return Setup(problem, np.empty((0, n)) if given is None else given, start_lower, start_upper)
+    starts = np.empty((0, n)) if given is None else given
+    return Setup(problem, starts, start_lower, start_upper, (), data_ranges or {})
 
 
 def _given_starts(x0: Any, name: str) -> Floats:

@@ -34,11 +34,14 @@ _MEANINGS = {
         "(a cusp, a kink, a noisy model or a wrong Jacobian)"
     ),
     Status.PLATEAU: "the model stopped responding to some variables; narrow their ranges",
-    Status.ITERATION_LIMIT: "the iteration limit was reached; raise the option max_iterations",
+    Status.ITERATION_LIMIT: (
+        "the iteration limit was reached; raise the option max_iterations "
+        "([solver] max_iterations in a job file)"
+    ),
     Status.INFEASIBLE: "no nearby point satisfies the nonlinear constraints",
     Status.LINEAR_INFEASIBLE: "no point satisfies the bounds and linear constraints together",
     Status.DIVERGED: "the variables grew without limit; add bounds",
-    Status.NOT_FINITE: "the model or its derivatives gave NaN or inf at the start point",
+    Status.NOT_FINITE: "the model or its derivatives gave NaN, inf or a mask at the start point",
     Status.BAD_DERIVATIVES: "a given derivative has no correct figure",
     Status.ERROR: "the model raised an exception or returned the wrong shape",
     Status.ABANDONED: "a callback gave the start up",

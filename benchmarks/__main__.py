@@ -5,6 +5,7 @@ from argparse import ArgumentError, ArgumentParser
 
 from benchmarks import (
     blind,
+    busy,
     cluster,
     files,
     large,
@@ -33,6 +34,7 @@ COMMANDS = {
     "scaling": scaling,
     "scale": scale,
     "cluster": cluster,
+    "busy": busy,
     "ode": ode,
     "files": files,
     "service": service,

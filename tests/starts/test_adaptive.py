@@ -63,6 +63,19 @@ def test_no_start_depends_on_the_order_in_which_others_end(random):
     assert np.array_equal(ledger.rows["x0"], expected.starts["x0"])
 
 
+def test_late_generations_do_not_depend_on_the_order_either():
+    setup = build_setup(residual_function(ripples, None, ()), **BOX)
+    job = BatchSolver(setup.problem, Options(), RankingRules(1))
+    ledger, running = Ledger(setup.problem, RankingRules(1), 1e-8, 1400), []
+    backlog = Backlog(AdaptiveStarts(setup, 0, 1e-8), ledger)
+    while ledger.n_left:
+        while batch := backlog.take(16, look_ahead=True):
+            running.append(batch)
+        ledger.record(job(running.pop()))
+    expected = polystart.least_squares(ripples, n_starts=1400, workers=0, **BOX)
+    assert np.array_equal(ledger.rows["x0"], expected.starts["x0"])
+
+
 def test_a_large_cluster_has_work_before_any_start_has_ended():
     setup = build_setup(residual_function(ripples, None, ()), **BOX)
     ledger = Ledger(setup.problem, RankingRules(1), 1e-8, 2000)

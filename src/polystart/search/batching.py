@@ -1,9 +1,11 @@
 """Which starts go into the next task, and how many."""
 
 import math
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polystart.minima.ledger import Ledger
 from polystart.problem.arrays import Ints
@@ -15,7 +17,14 @@ if TYPE_CHECKING:
 
 _TASK_SECONDS = 0.1
 _SHORTEST_TASK_SECONDS = 0.01
-_LONGEST_TASK_SECONDS = 1.0
+_OVERRUN = 10
+"""A task that lasts this many times longer than planned hands back the rest of its starts."""
+_SCHEDULER_SECONDS = 0.006
+"""The time allowed for scheduling a task: twice what Dask takes, so that it is half idle."""
+_GROWTH_A_SLOT = 0.5
+"""The quickest solves end first, so on many slots the mean is low until each has ended a few."""
+_RESERVE = 32
+"""Starts a slot that are kept to fill the gaps while generations wait for each other."""
 _GROWTH = 32
 _TOO_QUICK_FOR_WARM_UP, _LONGER_THAN_WARM_UP = 0.002, 2.0
 
@@ -27,7 +36,6 @@ class Pace:
         # What a batch solves after the start that stops the search is wasted.
         self._growth = 0.5 if may_stop else _GROWTH
         self._fixed_size = batch_size
-        self.longest_task = _LONGEST_TASK_SECONDS if batch_size is None else math.inf
         self._seconds = 0.0
         self._count = 0
         self._warm = False
@@ -48,6 +56,11 @@ class Pace:
         """Whether enough has been timed that the first tasks' overhead no longer distorts it."""
         return self._fixed_size is not None or self._seconds >= 3 * _TASK_SECONDS
 
+    def longest_task(self, slots: int) -> float:
+        if self._fixed_size is not None:
+            return math.inf
+        return _OVERRUN * max(_TASK_SECONDS, slots * _SCHEDULER_SECONDS)
+
     def next_size(self, unsent: int, slots: int) -> int:
         """The size of the next batch, when `unsent` starts remain for `slots` workers."""
         if self._fixed_size is not None:
@@ -60,44 +73,86 @@ class Pace:
         if slots > 1:
             # Shrink towards the end, so that all workers finish together.
             size = min(size, max(math.ceil(unsent / (2 * slots)), _SHORTEST_TASK_SECONDS / each))
+            size = max(size, self._size_for_scheduler(unsent, slots, each))
         return max(1, int(size))
+
+    def _size_for_scheduler(self, unsent: int, slots: int, each: float) -> float:
+        """The size at which the scheduler can feed every slot."""
+        cost = _SCHEDULER_SECONDS / each
+        # Beyond the root, a task would last longer than it takes to schedule all that are left.
+        size = round(min(slots * cost, math.sqrt(unsent * cost)))
+        trusted = _GROWTH_A_SLOT * self._count / slots * max(1.0, cost)
+        return min(size, trusted, self._growth * self._count, unsent)
+
+
+class _Generation:
+    """The starts of one generation, with how far they have been sent and how far they ended."""
+
+    def __init__(self, indices: Ints) -> None:
+        self._indices = indices
+        self._n_sent = self._n_ended = 0
+
+    def first_pending(self, status: Ints) -> int:
+        while self._n_ended < len(self._indices):
+            if status[index := self._indices[self._n_ended]] == PENDING:
+                return int(index)
+            self._n_ended += 1
+        return len(status)
+
+    def unsent(self, count: int, horizon: int, is_unsent: NDArray[np.bool_]) -> Ints:
+        indices = self._indices
+        while self._n_sent < len(indices) and not is_unsent[indices[self._n_sent]]:
+            self._n_sent += 1
+        if self._n_sent == len(indices) or indices[self._n_sent] >= horizon:
+            return indices[:0]
+        found = indices[self._n_sent : self._n_sent + count]
+        return found[is_unsent[found] & (found < horizon)]
 
 
 class Backlog:
-    """Gives them out in order. While the next ones wait for outcomes, later ones may go ahead."""
+    """Gives starts out in order. While the next ones wait for outcomes, later ones may go ahead."""
 
-    def __init__(self, starts: Starts, ledger: Ledger, task_seconds: float = math.inf) -> None:
-        self._task_seconds = task_seconds
+    def __init__(self, starts: Starts, ledger: Ledger) -> None:
         self._starts, self._ledger = starts, ledger
         self._unsent = ledger.rows["status"] == PENDING
         self.size = ledger.n_left
         self._next = 0
-        self._next_independent = 0
 
-    def take(self, count: int, *, look_ahead: bool) -> Batch | None:
-        horizon = min(self._starts.horizon(self._ledger.first_pending()), len(self._unsent))
-        indices, self._next = self._scan(self._next, horizon, count, independent=False)
+    def take(self, count: int, *, look_ahead: bool, seconds: float = math.inf) -> Batch | None:
+        indices = self._in_order(count)
         if not len(indices) and look_ahead:
-            first, last = max(self._next_independent, horizon), len(self._unsent)
-            indices, self._next_independent = self._scan(first, last, count, independent=True)
+            indices = self._ahead(count)
         if not len(indices):
             return None
         self._unsent[indices] = False
         self.size -= len(indices)
-        return Batch(indices, self._starts.draw(indices, self._ledger.rows), self._task_seconds)
+        return Batch(indices, self._starts.draw(indices, self._ledger.rows), seconds)
 
-    def _scan(self, first: int, last: int, count: int, *, independent: bool) -> tuple[Ints, int]:
-        """Up to `count` unsent starts from `first` and below `last`, and where to go on from."""
-        while first < last:
-            end = min(first + 4 * count + 64, last)
-            found = self._unsent[first:end].nonzero()[0] + first
-            if independent:
-                found = found[self._starts.is_independent(found)]
+    def _in_order(self, count: int) -> Ints:
+        horizon = min(self._starts.horizon(self._ledger.first_pending()), len(self._unsent))
+        while (first := self._next) < horizon:
+            end = min(first + 4 * count + 64, horizon)
+            found = self._unsent[first:end].nonzero()[0][:count] + first
             if len(found):
-                found = found[:count]
-                return found, int(found[-1]) + 1
-            first = end
-        return np.empty(0, np.intp), first
+                self._next = int(found[-1]) + 1
+                return found
+            self._next = end
+        return np.empty(0, np.intp)
+
+    def _ahead(self, count: int) -> Ints:
+        """The earliest starts whose own forebears have ended."""
+        status, found = self._ledger.rows["status"], []
+        horizon = pending = len(status)
+        for generation in self._generations:
+            found.append(generation.unsent(count, horizon, self._unsent))
+            if (first := generation.first_pending(status)) < pending:
+                pending, horizon = first, self._starts.horizon(first)
+        return np.sort(np.concatenate(found))[:count]
+
+    @cached_property
+    def _generations(self) -> list[_Generation]:
+        numbers = self._starts.generations(np.arange(len(self._unsent)))
+        return [_Generation(np.flatnonzero(numbers == each)) for each in range(numbers.max() + 1)]
 
 
 class Feeder:
@@ -107,16 +162,21 @@ class Feeder:
         self, starts: Starts, ledger: Ledger, pace: Pace, dispatcher: "Dispatcher"
     ) -> None:
         self._ledger, self._pace, self._dispatcher = ledger, pace, dispatcher
-        self._backlog = Backlog(starts, ledger, pace.longest_task)
+        self._backlog = Backlog(starts, ledger)
 
     def fill(self) -> None:
         backlog, dispatcher = self._backlog, self._dispatcher
         while backlog.size and dispatcher.room:
-            is_fed = dispatcher.in_flight > 2 * dispatcher.slots
-            if is_fed and not self._pace.is_settled:
+            slots, in_flight = dispatcher.slots, dispatcher.in_flight
+            if in_flight > 2 * slots and not self._pace.is_settled:
                 break  # A deep queue would fill with batches that are far too small.
-            size = self._pace.next_size(backlog.size, dispatcher.slots)
-            if (batch := backlog.take(size, look_ahead=not is_fed)) is None:
+            # Starts that queue out of turn delay the ones that others wait for.
+            batch = backlog.take(
+                self._pace.next_size(backlog.size, slots),
+                look_ahead=in_flight < slots or backlog.size > _RESERVE * slots,
+                seconds=self._pace.longest_task(slots),
+            )
+            if batch is None:
                 if not dispatcher.in_flight:
                     raise RuntimeError("no start can be drawn, and no outcome is due")
                 break

@@ -1,9 +1,10 @@
 """Which kind each start is, and which outcomes it may depend on.
 
 After the given starts, every eight are one plain Sobol point, three at random scales and four bred
-from the best ends. Bred starts come in rounds, and a round sees the ends of all rounds but the one
-just before it, so workers have that one to solve while a straggler finishes. Rounds are fixed by
-start index and grow with it: no start depends on timing, on workers or on `n_starts`.
+from the best ends. Starts come in rounds, and a bred one sees the ends of lower generations in the
+rounds before its own. The first rounds each add a generation. Later ones repeat the lowest side by
+side, so the longest chain of starts that wait for each other does not grow with the search.
+All this is fixed by start index: no start depends on timing, on workers or on `n_starts`.
 """
 
 from bisect import bisect_right
@@ -29,7 +30,17 @@ _KINDS = np.array(_OPENING + _PATTERN)
 _EARLIER = np.array([list(_KINDS[:i]).count(kind) for i, kind in enumerate(_KINDS)])
 _PER_PERIOD = np.bincount(_PATTERN)
 _BLOCK = 64
-_LONGEST_ROUND = 8192
+_FIRST_EDGES = (0, len(_OPENING), 32, 64, 128, 256, 384, 640)
+"""Where the first rounds begin. Each later one is as long as all before it."""
+_GENERATIONS = np.array(
+    [[0] * 4, [1] * 4, [2] * 4, [3] * 4, [3, 4, 3, 3], [4, 5, 4, 5], [5] * 4, [1, 2, 3, 4]]
+)
+"""By round, those of each four bred starts; the last row holds for all later rounds.
+
+A generation costs a cluster the time of its slowest solve. These are as many as fit into a search
+of 8 starts a slot on 32 slots, and of 30 starts a slot on any number.
+"""
+_BROOD, _ROWS_AT_ONCE = 512, 8192  # These bound the memory that a long round takes.
 
 
 class AdaptiveStarts:
@@ -42,18 +53,22 @@ class AdaptiveStarts:
         self._plain = SobolStarts(
             setup.given, setup.start_lower, setup.start_upper, seed, setup.log_scale
         )
-        self._edges = [0, _PERIOD, len(_OPENING)]
+        self._edges = list(_FIRST_EDGES)
         """The position at which each round begins."""
-        self._elites: list[Elite] = []
-        """Entry k is the best of the rounds up to k."""
+        self._elites: dict[int, tuple[int, Elite]] = {}
+        """By generation: the parents of its latest round, and the index that they lie below."""
         self._scales: Scales | None = None
         self._block: tuple[int, Floats] = (-1, np.empty(0))
-        self._brood: tuple[int, Floats] = (-1, np.empty(0))
+        self._broods: dict[int, tuple[tuple[int, int], Floats]] = {}
 
     def horizon(self, first_pending: int) -> int:
-        unfinished = self._round_of(max(first_pending - self._offset, 0))
-        self._round_of(self._edges[unfinished + 1])
-        return self._offset + self._edges[unfinished + 2]
+        return self._offset + self._edges[self._round_of(max(first_pending - self._offset, 0)) + 1]
+
+    def generations(self, indices: Ints) -> Ints:
+        positions = np.maximum(indices - self._offset, 0)
+        rounds = np.searchsorted(_FIRST_EDGES, positions, side="right") - 1
+        bred = _GENERATIONS[rounds, positions % _PERIOD // 2]
+        return np.where(self.is_independent(indices), 0, bred)
 
     def is_independent(self, indices: Ints) -> NDArray[np.bool_]:
         return np.asarray(_classify(np.maximum(indices - self._offset, 0))[0] != _BRED)
@@ -71,16 +86,13 @@ class AdaptiveStarts:
             block, row = divmod(int(numbers[place]), _BLOCK)
             points[place] = self._scaled_block(block)[row]
         for place in (kinds == _BRED).nonzero()[0].tolist():
-            position = int(positions[place])
-            round_ = self._round_of(position)
-            points[place] = self._bred_round(round_, rows)[(position - self._edges[round_]) // 2]
+            points[place] = self._bred(int(positions[place]), rows)
         return points
 
     def _round_of(self, position: int) -> int:
         edges = self._edges
         while edges[-1] <= position:
-            periods = max(edges[-1] // (8 * _PERIOD), 1)
-            edges.append(edges[-1] + min(_PERIOD * periods, _LONGEST_ROUND))
+            edges.append(2 * edges[-1])
         return bisect_right(edges, position) - 1
 
     def _prior(self) -> "Scales":
@@ -90,27 +102,42 @@ class AdaptiveStarts:
             self._scales = Scales(self._setup)
         return self._scales
 
-    def _generator(self, kind: int, number: int) -> "np.random.Generator":
-        return np.random.default_rng((self._seed, kind, number))
+    def _generator(self, *key: int) -> "np.random.Generator":
+        return np.random.default_rng((self._seed, *key))
 
     def _scaled_block(self, block: int) -> Floats:
         if self._block[0] != block:
             self._block = block, self._prior().draw(self._generator(_SCALED, block), _BLOCK)
         return self._block[1]
 
-    def _bred_round(self, round_: int, rows: Rows) -> Floats:
-        from polystart.starts.breeding import Elite, breed
+    def _bred(self, position: int, rows: Rows) -> Floats:
+        round_ = self._round_of(position)
+        first, end = self._edges[round_ : round_ + 2]
+        generation = int(_GENERATIONS[min(round_, len(_GENERATIONS) - 1), position % _PERIOD // 2])
+        block, row = divmod((position - first) // 2, _BROOD)
+        if generation not in self._broods or self._broods[generation][0] != (round_, block):
+            from polystart.starts.breeding import breed
 
-        if self._brood[0] != round_:
-            while (known := len(self._elites)) < round_ - 1:
-                first = self._offset + self._edges[known] if known else 0
-                ends = rows[first : self._offset + self._edges[known + 1]]
-                earlier = self._elites[-1] if known else None
-                self._elites.append(Elite(ends, earlier, self._feasibility_tol))
-            count = (self._edges[round_ + 1] - self._edges[round_]) // 2
-            generator = self._generator(_BRED, round_)
-            self._brood = round_, breed(self._elites[round_ - 2], self._prior(), generator, count)
-        return self._brood[1]
+            elite = self._elite(generation, self._offset + first, rows)
+            generator = self._generator(_BRED, round_, generation, block)
+            count = min((end - first) // 2, _BROOD)
+            brood = breed(elite, self._prior(), generator, count)
+            self._broods[generation] = (round_, block), brood
+        point: Floats = self._broods[generation][1][row]
+        return point
+
+    def _elite(self, generation: int, below: int, rows: Rows) -> "Elite":
+        """The best ends of lower generations, made afresh lest the order of asking matter."""
+        from polystart.starts.breeding import Elite
+
+        if generation not in self._elites or self._elites[generation][0] != below:
+            elite = Elite(rows[:0], None, self._feasibility_tol)
+            for first in range(0, below, _ROWS_AT_ONCE):
+                indices = np.arange(first, min(first + _ROWS_AT_ONCE, below))
+                ends = rows[indices[self.generations(indices) < generation]]
+                elite = Elite(ends, elite, self._feasibility_tol)
+            self._elites[generation] = below, elite
+        return self._elites[generation][1]
 
 
 def is_plain(positions: Ints) -> NDArray[np.bool_]:

@@ -13,10 +13,16 @@ class Starts(Protocol):
     """A source of starts. Start i never depends on timing or on how starts are grouped."""
 
     def horizon(self, first_pending: int) -> int:
-        """Every start below this index can be drawn now. It lies beyond the first pending one."""
+        """A generation can be drawn below this index, given the first pending start of lower ones.
+
+        It lies beyond `first_pending`.
+        """
+
+    def generations(self, indices: Ints) -> Ints:
+        """A start depends only on the outcomes of earlier starts of lower generations."""
 
     def is_independent(self, indices: Ints) -> NDArray[np.bool_]:
-        """Which starts depend on no outcome, and so can be drawn beyond the horizon."""
+        """Which starts depend on no outcome: those of generation 0."""
 
     def draw(self, indices: Ints, rows: Rows) -> Floats:
         """The starts with these indices, which ascend. `rows` hold the outcomes so far."""

@@ -34,6 +34,9 @@ class SobolStarts:
     def horizon(self, first_pending: int) -> int:
         return MAX_POINTS
 
+    def generations(self, indices: Ints) -> Ints:
+        return np.zeros(len(indices), np.intp)
+
     def is_independent(self, indices: Ints) -> NDArray[np.bool_]:
         return np.ones(len(indices), np.bool_)
 

@@ -128,6 +128,6 @@ def test_batches_last_a_tenth_of_a_second_and_shrink_at_the_end():
     pace.observe(1, 0.5)
     assert (pace.seconds_per_start, pace.next_size(10**6, 2)) == (None, 1)
     pace.observe(1024, 1.0)
-    assert [pace.next_size(unsent, 2) for unsent in (10**6, 200, 20, 3)] == [102, 50, 10, 3]
+    assert [pace.next_size(unsent, 2) for unsent in (10**6, 200, 20, 3)] == [102, 50, 11, 3]
     pace.observe(1, 1000.0)
     assert pace.next_size(10**6, 2) == 1

@@ -106,7 +106,8 @@ class _Generation:
         if self._n_sent == len(indices) or indices[self._n_sent] >= horizon:
             return indices[:0]
         found = indices[self._n_sent : self._n_sent + count]
-        return found.compress(is_unsent[found] & (found < horizon))
+        ready: Ints = found[is_unsent[found] & (found < horizon)]
+        return ready
 
 
 class Backlog:

@@ -136,7 +136,7 @@ class Backlog:
             found = self._unsent[first:end].nonzero()[0][:count] + first
             if len(found):
                 self._next = int(found[-1]) + 1
-                return found
+                return np.asarray(found)
             self._next = end
         return np.empty(0, np.intp)
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+import polystart
 from benchmarks.serving import Server, until
 
 SMALL = 'version = 1\nresiduals = ["x - 2"]\n[search]\nstarts = 8\n'
@@ -162,6 +163,23 @@ def test_on_a_given_cluster_a_backlog_gives_way_and_a_hang_times_out(client, tmp
         status = server.ended(server.submit(MODEL + "[search]\nstarts = 2", hang))
         assert (status["state"], status["progress"]["counts"]) == ("failed", {"timed_out": 2})
         assert server.http.get("/v1/info").json()["dashboard"] == client.dashboard_link
+
+
+def test_a_job_waits_for_workers_of_another_version(client, tmp_path):
+    def become(version):
+        from polystart.cluster.reply import versions
+
+        versions()["polystart"] = version
+
+    client.run(become, "0.0.1")
+    try:
+        with Server(tmp_path / "state", "--scheduler", client.scheduler.address) as server:
+            job = server.submit(SMALL)
+            until(lambda: "every worker has polystart" in (server.status(job)["message"] or ""))
+            client.run(become, polystart.__version__)
+            assert server.ended(job)["state"] == "done"
+    finally:
+        client.run(become, polystart.__version__)
 
 
 def test_a_cancelled_jobs_status_agrees_with_its_result(server):

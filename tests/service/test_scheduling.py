@@ -32,16 +32,22 @@ def test_only_a_stop_that_loses_much_doubles_the_turn():
     assert gives_place(comer, [quick], NOW, LIMITS) is quick
 
 
+def test_intervals_that_advance_do_not_double_the_turn():
+    bootstrap = busy(1, since=NOW - 40)
+    bootstrap.pulse.moved = NOW - 1
+    bootstrap.give_way(NOW, LIMITS, rest=False)
+    assert bootstrap.doublings == 0
+
+
 def test_a_blocker_rests_as_long_as_it_blocked():
     hung = busy(120, since=NOW - 120, doublings=2)
     hung.give_way(NOW, LIMITS, rest=True)
     assert hung.rests_until == NOW + 120
 
 
-def test_a_newcomer_displaces_a_search_sooner_than_a_bootstrap():
-    search = Claim(100, since=NOW - 10, stops=3)
-    bootstrap = Claim(100, since=NOW - 900, searching=False)
-    assert gives_place(Claim(100), [bootstrap, search], NOW, LIMITS) is search
+def test_a_newcomer_displaces_the_job_that_has_had_most():
+    recent, old = Claim(100, since=NOW - 10, stops=3), Claim(100, since=NOW - 900)
+    assert gives_place(Claim(100), [old, recent], NOW, LIMITS) is old
     assert gives_place(Claim(100), [Claim(100, since=NOW - 10)], NOW, LIMITS) is None
 
 

@@ -14,6 +14,8 @@ from polystart.cluster.memory import MemoryLimit
 from polystart.cluster.reply import versions
 from polystart.cluster.worker import Surroundings
 
+_SAME_VERSION = "Install the same version on every worker."
+
 
 def make_payload(
     work: bytes, surroundings: Surroundings | None, memory: MemoryLimit | None
@@ -76,15 +78,26 @@ def make_remover(payload_name: str) -> Callable[[Any], Awaitable[None]]:
 
 def make_entry(payload_name: str) -> Callable[[bytes | None, bytes | None], bytes | str]:
     """Return the function that runs one pickled task with the named payload."""
-    wanted = versions()["polystart"]
+    check_version = make_version_check()
 
     def run_task(task: bytes | None, isolation: bytes | None) -> bytes | str:
         from distributed import get_worker
 
-        worker = get_worker()
+        check_version(get_worker())
+        from polystart.cluster.arrival import run_on_arrival
+
+        return run_on_arrival(payload_name, task, isolation)
+
+    return run_task
+
+
+def make_version_check() -> Callable[[Any], None]:
+    """Return a function that raises on a worker without this process's polystart."""
+    wanted = versions()["polystart"]
+
+    def check_version(dask_worker: Any) -> None:
         try:
             from polystart.cluster import reply
-            from polystart.cluster.arrival import run_on_arrival
 
             version = reply.versions()["polystart"]
             found = None if version == wanted else f"has polystart {version}"
@@ -92,9 +105,13 @@ def make_entry(payload_name: str) -> Callable[[bytes | None, bytes | None], byte
             found = f"cannot import polystart ({error})"
         if found:
             raise RuntimeError(
-                f"worker {worker.address} {found}, but this process has polystart {wanted}. "
-                "Install the same version on every worker."
+                f"worker {dask_worker.address} {found}, but this process has polystart {wanted}. "
+                + _SAME_VERSION
             )
-        return run_on_arrival(payload_name, task, isolation)
 
-    return run_task
+    return check_version
+
+
+def is_version_mismatch(error: BaseException) -> bool:
+    """It has no class of its own, because the worker that raises it may lack our classes."""
+    return isinstance(error, RuntimeError) and _SAME_VERSION in str(error)

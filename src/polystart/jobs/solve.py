@@ -1,13 +1,16 @@
 """Search an assembled fit, and compute the intervals that its job asks for."""
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from threading import Event
+from time import monotonic
 from typing import Any
 
 from polystart.api.runner import RunInputs, Settings, run
+from polystart.cluster.payload import is_version_mismatch
 from polystart.jobs.assembly import Fit, assemble
 from polystart.jobs.input_files import describe_inputs
 from polystart.jobs.job import Job
@@ -45,6 +48,7 @@ def solve(
     cancel: Event | None = None,
 ) -> Outcome:
     job = fit.job
+    deadline = monotonic() + (job.search.max_time or math.inf)
     asked = {_KEYWORDS.get(k, k): v for k, v in asdict(job.search).items() if v is not None}
     settings = Settings(
         **asked,
@@ -81,7 +85,11 @@ def solve(
         warnings.append(
             f"The data do not determine {', '.join(names)}: other values fit equally well."
         )
-    return Outcome(result, warnings + _add_intervals(result, job, cancel))
+
+    def is_over() -> bool:
+        return monotonic() >= deadline or (cancel is not None and cancel.is_set())
+
+    return Outcome(result, warnings + _add_intervals(result, job, is_over))
 
 
 def _in_job_terms(caution: Warning) -> str:
@@ -89,7 +97,7 @@ def _in_job_terms(caution: Warning) -> str:
     return text.replace("n_best", "best") if isinstance(caution, FewerMinimaWarning) else text
 
 
-def _add_intervals(result: Result, job: Job, cancel: Event | None) -> list[str]:
+def _add_intervals(result: Result, job: Job, is_over: Callable[[], bool]) -> list[str]:
     """Returns why some could not be computed; the fit itself is still worth showing."""
     wanted, warnings = job.uncertainty, []
     steps: dict[str, Callable[[], object]] = {
@@ -103,11 +111,16 @@ def _add_intervals(result: Result, job: Job, cancel: Event | None) -> list[str]:
     ):
         if not is_wanted:
             continue
-        if result.stop_reason in ("max_time", "cancelled") or (cancel and cancel.is_set()):
+        if result.stop_reason in ("max_time", "cancelled"):
             warnings.append(f"No {name}: the search was stopped early.")
             continue
+        from polystart.uncertainty.parallel_map import stopping_when
+
         try:
-            step()
+            with stopping_when(is_over):
+                step()
         except (ValueError, RuntimeError) as error:
+            if is_version_mismatch(error):
+                raise
             warnings.append(f"No {name}: {error}")
     return warnings

@@ -18,6 +18,7 @@ from polystart.api.conclusion import load_result
 from polystart.cluster.clients import open_client
 from polystart.cluster.connection import Connection
 from polystart.cluster.local_cluster import disconnect
+from polystart.cluster.payload import is_version_mismatch, make_version_check
 from polystart.cluster.sharing import Share, sharing
 from polystart.jobs.assembly import Fit
 from polystart.jobs.solve import Outcome, solve
@@ -29,9 +30,11 @@ from polystart.service.schemas import Minimum, Progress
 from polystart.service.state import Folder, write
 from polystart.store.errors import RunDirectoryError
 from polystart.store.loading import read_state
+from polystart.version import __version__
 
 _PULSE_SECONDS = 0.25
 _RETRY_SECONDS = 0.5
+_VERSION_SECONDS = 2.0
 _STARTING_SECONDS = 5.0
 """A scheduler that is away for less is probably starting, and not worth a line in the log."""
 _REST_PER_RANKING = 30
@@ -108,6 +111,20 @@ def _solve_patiently(
         except (OSError, CancelledError) as error:
             sys.stderr.write(f"Job {folder.path.name} waits for the cluster: {error}\n")
             time.sleep(_RETRY_SECONDS)
+        except RuntimeError as error:
+            if not is_version_mismatch(error):
+                raise
+            sys.stderr.write(f"Job {folder.path.name} waits for an upgrade: {error}\n")
+            reporter.waiting = f"Waiting until every worker has polystart {__version__}"
+            _await_our_version(cluster)
+
+
+def _await_our_version(cluster: Connection) -> None:
+    client = _connect(cluster)
+    with contextlib.suppress(OSError, CancelledError):
+        while any(client.run(make_version_check(), on_error="return").values()):
+            time.sleep(_VERSION_SECONDS)
+    disconnect(client)
 
 
 def _connect(cluster: Connection) -> Any:

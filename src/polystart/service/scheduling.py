@@ -28,8 +28,6 @@ class Claim:
     advanced: float = 0.0
     """When a start last ended."""
     rests_until: float = 0.0
-    searching: bool = True
-    """False during profiles and the bootstrap, which a stop sends back to their beginning."""
     pulse: Pulse = field(default_factory=Pulse)
 
     def held(self, now: float) -> float:
@@ -46,7 +44,8 @@ class Claim:
         turn, pulse = self._turn(limits), self.pulse
         if rest:
             self.rests_until = now + max(limits.turn, min(turn, self.held(now)))
-        lost = now - (min(self.advanced, pulse.oldest) if pulse.in_flight else self.advanced)
+        advanced = max(self.advanced, pulse.moved)  # Intervals end tasks, but no starts.
+        lost = now - (min(advanced, pulse.oldest) if pulse.in_flight else advanced)
         if self.held(now) >= turn and lost > turn / 4 and pulse.waiting is None:
             self.doublings += 1
         self.stops += 1
@@ -72,7 +71,7 @@ def gives_place(comer: Claim, running: Sequence[Claim], now: float, limits: Limi
         return not claim.is_new(now, limits) or comer.n_starts < claim.n_starts
 
     leavers = filter(must_leave, running)
-    return max(leavers, key=lambda c: (c.searching, c.served + c.held(now)), default=None)
+    return max(leavers, key=lambda c: c.served + c.held(now), default=None)
 
 
 def blocker(running: Sequence[Claim], now: float, limits: Limits) -> Claim | None:

@@ -52,7 +52,6 @@ class Turn:
         if standing := Standing.read(self._mailbox):
             status.progress, status.best_cost = standing.progress, standing.best_cost
             status.minima, status.has_result = standing.minima or status.minima, True
-            claim.searching = status.progress.done < status.progress.total
         return status.progress.done > before
 
     def close(self) -> Verdict | None:

@@ -5,11 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from polystart.store.database import JOURNAL, connect, explained, has_tables
-from polystart.store.errors import DamageError, RunDirectoryError
+from polystart.store.errors import DamageError
 from polystart.store.reader import Reader
 from polystart.store.record import Record
-from polystart.store.writer import write
+from polystart.store.writer import put
 
 _PREFIX = "attachment/"
 
@@ -20,10 +19,7 @@ def as_entry(name: str, content: bytes) -> dict[str, Record]:
 
 def attach(directory: Path, name: str, content: bytes) -> None:
     """Add or replace an attachment, during the run or after it."""
-    with explained(directory, "write"), closing(connect(directory / JOURNAL, "rw")) as connection:
-        if not has_tables(connection, directory):
-            raise RunDirectoryError(f"{directory} holds no search yet")
-        write(connection, (), as_entry(name, content))
+    put(directory, as_entry(name, content))
 
 
 def read_attachment(directory: Path, name: str) -> bytes | None:

@@ -5,9 +5,8 @@ used because a write-ahead log needs shared memory, which network file systems l
 """
 
 import sqlite3
-import tempfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path, PurePath
 
 from polystart.store.errors import DamageError, RunDirectoryError
@@ -16,7 +15,6 @@ FORMAT = 1
 JOURNAL, LOCK = "journal.sqlite", "writer.lock"
 PATIENCE_SECONDS = 30.0
 _APPLICATION = int.from_bytes(b"poly")
-_LOCK_SECONDS = 0.25
 _LOCK_FAILURES = (sqlite3.SQLITE_IOERR_LOCK, sqlite3.SQLITE_IOERR_RDLOCK)
 _SCHEMA = f"""
     PRAGMA page_size = 16384;
@@ -95,52 +93,3 @@ def explained(directory: Path, action: str) -> Iterator[None]:
                 "make room, then repeat the call to resume."
             )
         raise RunDirectoryError(message) from error
-
-
-def take_lock(directory: Path) -> sqlite3.Connection:
-    """Hold the writer's lock until the connection closes or the process dies.
-
-    SQLite's lock is portable, tells two writers in one process apart, and no fork inherits it.
-    """
-    connection = connect(directory / LOCK, "rwc", _LOCK_SECONDS)
-    try:
-        connection.execute("PRAGMA journal_mode = MEMORY")
-        connection.execute("BEGIN EXCLUSIVE")
-    except sqlite3.Error as error:
-        connection.close()
-        if error_code(error) != sqlite3.SQLITE_BUSY:
-            raise
-        if not _has_locks(directory):
-            raise RunDirectoryError(
-                f"the file system of {directory} does not support file locks; "
-                "put the run directory on one that does, or mount it with locks"
-            ) from None
-        raise RunDirectoryError(
-            f"another search is writing to {directory}; wait for it, or watch it with "
-            "polystart.load"
-        ) from None
-    return connection
-
-
-def _has_locks(directory: Path) -> bool:
-    """SQLite calls a refused lock busy, so try one on a file that nobody else knows."""
-    with (
-        tempfile.TemporaryDirectory(dir=directory, ignore_cleanup_errors=True) as private,
-        closing(connect(Path(private) / LOCK, "rwc", 0)) as connection,
-    ):
-        try:
-            connection.execute("BEGIN EXCLUSIVE")
-        except sqlite3.OperationalError as error:
-            if error_code(error) != sqlite3.SQLITE_BUSY:
-                raise
-            return False
-    return True
-
-
-def has_writer(directory: Path) -> bool:
-    try:
-        with closing(connect(directory / LOCK, "ro", 0)) as connection:
-            connection.execute("PRAGMA schema_version")
-    except sqlite3.Error as error:
-        return error_code(error) == sqlite3.SQLITE_BUSY
-    return False

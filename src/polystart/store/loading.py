@@ -15,8 +15,9 @@ from polystart.problem.outcomes import STATUSES, Detail, Rows
 from polystart.problem.presentation import Presentation
 from polystart.problem.problem import Function, Problem
 from polystart.store import codec
-from polystart.store.database import JOURNAL, has_writer
+from polystart.store.database import JOURNAL
 from polystart.store.errors import DamageError, RunDirectoryError
+from polystart.store.lock import has_writer
 from polystart.store.reader import Reader
 from polystart.store.record import Record
 

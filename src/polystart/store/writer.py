@@ -7,6 +7,8 @@ from pathlib import Path
 
 from polystart.store import database
 from polystart.store.database import JOURNAL, PATIENCE_SECONDS, connect, explained
+from polystart.store.errors import RunDirectoryError
+from polystart.store.lock import take_lock
 from polystart.store.record import Record, encode
 
 _BRIEF_SECONDS = 0.05
@@ -19,7 +21,7 @@ class Writer:
         self._directory = directory
         with ExitStack() as stack, explained(directory, "write"):
             directory.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(closing(database.take_lock(directory)))
+            stack.enter_context(closing(take_lock(directory)))
             self._connection = stack.enter_context(closing(connect(directory / JOURNAL, "rwc")))
             if not database.has_tables(self._connection, directory):
                 database.create_tables(self._connection)
@@ -46,6 +48,14 @@ class Writer:
 
     def close(self) -> None:
         self._stack.close()
+
+
+def put(directory: Path, entries: Mapping[str, Record]) -> None:
+    """Add or replace entries that are no part of the search, and so need no writer's lock."""
+    with explained(directory, "write"), closing(connect(directory / JOURNAL, "rw")) as connection:
+        if not database.has_tables(connection, directory):
+            raise RunDirectoryError(f"{directory} holds no search yet")
+        write(connection, (), entries)
 
 
 def write(

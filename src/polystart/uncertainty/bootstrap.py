@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from polystart.local.options import Options
-from polystart.local.solver import LocalSolver
 from polystart.minima.summary import SearchSummary
 from polystart.problem.arguments import as_count
 from polystart.problem.arrays import Floats, Ints
@@ -20,7 +19,8 @@ from polystart.problem.problem import Problem
 from polystart.problem.returns import as_values
 from polystart.store.intervals import save
 from polystart.uncertainty.context import FINISHED, RefitContext
-from polystart.uncertainty.parallel_map import CutShort, Tick, parallel_map
+from polystart.uncertainty.parallel_map import CutShort, parallel_map
+from polystart.uncertainty.refitter import Refitter
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class _Replicates:
     groups: list[Ints]
     seed: int
 
-    def __call__(self, index: int, tick: Tick) -> Floats | str:
+    def __call__(self, index: int, refitter: Refitter) -> Floats | str:
         """The replicate's minimum, or why it has none."""
         generator, shift = np.random.default_rng([self.seed, index]), -self.fun
         for rows in self.groups:
@@ -44,10 +44,8 @@ class _Replicates:
             return as_values(model.values(x), model.name, len(shift)) + shift
 
         problem = replace(self.problem, residuals=replace(model, values=values))
-        end = LocalSolver(problem, self.options).solve(self.x.copy())
-        if end.status in FINISHED:
-            return end.x
-        return end.status.meaning if end.error is None else repr(end.error)
+        end = refitter.solve(problem, self.options, self.x)
+        return end.x if end.status in FINISHED else end.cause
 
 
 def bootstrap(
@@ -67,7 +65,7 @@ def bootstrap(
     options = replace(context.options, check_derivatives=False)
     work = _Replicates(context.problem, options, best.x, best.fun, errors, groups, seed)
     samples, failures = np.full((n, len(best.x)), np.nan), []
-    for index, end in enumerate(parallel_map(work, n, context)):
+    for index, end in enumerate(parallel_map(work, range(n), context, f"bootstrap/{seed}")):
         if isinstance(end, str | CutShort):
             failures.append(f"replicate {index}: {end if isinstance(end, str) else end.reason}")
         else:

@@ -1,8 +1,9 @@
 """Run numbered items as tasks, so that each comes back once whatever becomes of the workers."""
 
 from collections import deque
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
 from time import perf_counter
@@ -14,13 +15,15 @@ from polystart.cluster.placement import open_executor
 from polystart.cluster.retrying import RetryingExecutor
 from polystart.cluster.sharing import shared
 from polystart.search.batching import Pace
+from polystart.store.refits import RefitLog, Refits
 from polystart.uncertainty.context import RefitContext
+from polystart.uncertainty.refitter import PausedError, Refitter
 
 Value = TypeVar("Value")
-Tick: TypeAlias = Callable[[], None]
-"""An item calls it before each of its solves, since the timeout is for one solve."""
+_Batch: TypeAlias = list[tuple[int, Refits]]
 
 _POLL_SECONDS = 0.25
+_is_over: ContextVar[Callable[[], bool]] = ContextVar("is_over", default=lambda: False)
 
 
 @dataclass(frozen=True)
@@ -30,55 +33,90 @@ class CutShort:
     reason: str
 
 
+@contextmanager
+def stopping_when(is_over: Callable[[], bool]) -> Iterator[None]:
+    """Make this thread's profiles and bootstraps raise RuntimeError once it is true."""
+    token = _is_over.set(is_over)
+    try:
+        yield
+    finally:
+        _is_over.reset(token)
+
+
 @dataclass(frozen=True)
 class _Items(Generic[Value]):
-    work: Callable[[int, Tick], Value]
+    work: Callable[[int, Refitter], Value]
 
-    def __call__(self, items: range) -> tuple[list[Value], float]:
-        began, values = perf_counter(), []
+    def __call__(self, batch: _Batch) -> tuple[list[tuple[Value | None, Refits]], float]:
+        """A paused item has the value None."""
+        began, answers = perf_counter(), []
         with Steps() as steps:
-            for step, item in enumerate(items):
+            for step, (item, known) in enumerate(batch):
                 steps.begin(step)
-                values.append(self.work(item, partial(steps.begin, step)))
-        return values, perf_counter() - began
+                refitter = Refitter(known, partial(steps.begin, step))
+                answers.append((self.advance(item, refitter), refitter.new))
+        return answers, perf_counter() - began
+
+    def advance(self, item: int, refitter: Refitter) -> Value | None:
+        with suppress(PausedError):
+            return self.work(item, refitter)
+        return None
 
 
 def parallel_map(
-    work: Callable[[int, Tick], Value],
-    count: int,
+    work: Callable[[int, Refitter], Value],
+    items: Sequence[int],
     context: RefitContext,
+    name: str,
     batch_size: int | None = None,
 ) -> list[Value | CutShort]:
-    """`work` of each item below `count`, in order. A `batch_size` of None adapts."""
+    """`work` of each item, with its solves journalled under `name`. No `batch_size` adapts."""
+    task = _Items(work)
+    found: dict[int, Value | CutShort] = {}
+    with closing(RefitLog(context.directory, name)) as log:
+        for item in filter(log.known.__contains__, items):
+            if (value := task.advance(item, Refitter(log.known[item]))) is not None:
+                found[item] = value
+        if missing := [item for item in items if item not in found]:
+            found |= _run(task, missing, context, log, Pace(batch_size))
+    return [found[item] for item in items]
+
+
+def _run(
+    task: _Items[Value], items: list[int], context: RefitContext, log: RefitLog, pace: Pace
+) -> dict[int, Value | CutShort]:
     opened = open_executor(
-        _Items(work),
+        task,
         client=context.client,
         workers=context.workers,
-        n_tasks=count,
+        n_tasks=len(items),
         check=context.model_check(),
     )
     found: dict[int, Value | CutShort] = {}
-    pace, unsent = Pace(batch_size), range(count)
-    again: deque[range] = deque()
+    unsent = deque(items)
     with closing(RetryingExecutor(shared(opened), context.timeout)) as executor:
-        while len(found) < count:
-            while again:
-                executor.submit(again.popleft())
+        while len(found) < len(items):
+            if _is_over.get()():
+                raise RuntimeError("stopped early; with a run directory, a repeat goes on")
             while unsent and executor.room:
                 if not pace.is_settled and executor.in_flight > 2 * executor.slots:
                     break  # A deep queue would fill with batches that are far too small.
-                size = pace.next_size(len(unsent), executor.slots)
-                executor.submit(unsent[:size])
-                unsent = unsent[size:]
+                size = min(pace.next_size(len(unsent), executor.slots), len(unsent))
+                chosen = [unsent.popleft() for _ in range(size)]
+                executor.submit([(item, dict(log.known[item])) for item in chosen])
             for ended in executor.take(_POLL_SECONDS):
-                items = ended.task
+                sent = [item for item, _ in ended.task]
                 if isinstance(ended, Done):
-                    values, seconds = ended.value
-                    found.update(zip(items, values, strict=True))
-                    pace.observe(len(items), seconds)
+                    answers, seconds = ended.value
+                    pace.observe(len(sent), seconds)
+                    for item, (value, refits) in zip(sent, answers, strict=True):
+                        log.add(item, refits)
+                        if value is not None:
+                            found[item] = value
                 else:
-                    found[items[ended.step]] = CutShort(f"the model {ended.reason}")
-                    again.extend(filter(None, (items[: ended.step], items[ended.step + 1 :])))
-                if len(found) < count and (each := pace.seconds_per_start):
-                    executor.expect(each * (count - len(found)))
-    return [found[item] for item in range(count)]
+                    found[sent[ended.step]] = CutShort(f"the model {ended.reason}")
+                unsent.extendleft(item for item in reversed(sent) if item not in found)
+                if len(found) < len(items) and (each := pace.seconds_per_start):
+                    executor.expect(each * (len(items) - len(found)))
+            log.write_if_due()
+    return found

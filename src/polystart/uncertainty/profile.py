@@ -39,12 +39,11 @@ def profile(
         chosen = _indices(parameters, names)
     rise = _rise(best, level)
     options = replace(context.options, check_derivatives=False)
-    plan = ProfilePlan(
-        context.problem, options, best.x, best.cost, rise, chosen, _reach(best, rise)
-    )
+    plan = ProfilePlan(context.problem, options, best.x, best.cost, rise, _reach(best, rise))
+    walks = [2 * j + is_up for j in chosen for is_up in (0, 1)]
     sides = [
         Side(math.nan, "failed", reason=side.reason) if isinstance(side, CutShort) else side
-        for side in parallel_map(plan, 2 * len(chosen), context, batch_size=1)
+        for side in parallel_map(plan, walks, context, "profile", batch_size=1)
     ]
     profiles, cautions = {}, _lower_cost(sides, best, rise)
     for j, down, up in zip(chosen, sides[::2], sides[1::2], strict=True):

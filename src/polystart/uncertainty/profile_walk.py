@@ -13,13 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from polystart.local.options import Options, largest_violation
-from polystart.local.solver import LocalSolver
 from polystart.problem.arrays import Floats
 from polystart.problem.intervals import Ending
 from polystart.problem.problem import Problem
 from polystart.problem.status import Status
 from polystart.uncertainty.context import FINISHED
-from polystart.uncertainty.parallel_map import Tick
+from polystart.uncertainty.refitter import Refitter
 
 _GAIN = 0.15
 _LARGEST_GAIN = 0.5
@@ -52,19 +51,18 @@ class Side:
 
 @dataclass(frozen=True, eq=False)
 class ProfilePlan:
-    """The walks to take. Item 2k goes down from `parameters[k]`, and item 2k + 1 up."""
+    """The walks to take. Item 2j goes down along variable j, and item 2j + 1 up."""
 
     problem: Problem
     options: Options
     x: Floats
     cost: float
     rise: float
-    parameters: list[int]
     reach: Floats
     """For each variable, a guess at the distance to the threshold."""
 
-    def __call__(self, item: int, tick: Tick) -> Side:
-        return _Walk(self, self.parameters[item // 2], 1 if item % 2 else -1, tick).run()
+    def __call__(self, item: int, refitter: Refitter) -> Side:
+        return _Walk(self, item // 2, 1 if item % 2 else -1, refitter).run()
 
 
 class _UnusableError(Exception):
@@ -74,8 +72,8 @@ class _UnusableError(Exception):
 
 
 class _Walk:
-    def __init__(self, plan: ProfilePlan, j: int, sign: int, tick: Tick) -> None:
-        self._plan, self._j, self._sign, self._tick = plan, j, sign, tick
+    def __init__(self, plan: ProfilePlan, j: int, sign: int, refitter: Refitter) -> None:
+        self._plan, self._j, self._sign, self._refitter = plan, j, sign, refitter
         self._origin, self._reach = float(plan.x[j]), float(plan.reach[j])
         self._bound = float((plan.problem.upper if sign > 0 else plan.problem.lower)[j])
         self._room = abs(self._bound - self._origin)
@@ -163,15 +161,13 @@ class _Walk:
         lower, upper, x0 = plan.problem.lower.copy(), plan.problem.upper.copy(), start.copy()
         value = self._bound if distance >= self._room else self._origin + self._sign * distance
         lower[j] = upper[j] = x0[j] = np.clip(value, lower[j], upper[j])
-        self._tick()
         options = plan.options
-        end = LocalSolver(replace(plan.problem, lower=lower, upper=upper), options).solve(x0)
+        end = self._refitter.solve(replace(plan.problem, lower=lower, upper=upper), options, x0)
         excess = end.cost - plan.cost
         height = 0.0 if excess <= 0 else math.sqrt(excess / plan.rise)
         feasible = end.violation <= largest_violation(options)
         # An unfinished solve overstates the profile, so it can only show that a point is inside.
         if end.status in FINISHED or (end.status in _UNSETTLED and feasible and height < 1):
             return ProfilePoint(distance, height, end.cost, end.x)
-        cause = end.status.meaning if end.error is None else repr(end.error)
         ending: Ending = "constraint" if end.status in _INFEASIBLE else "failed"
-        raise _UnusableError(ending, f"the solve at {value:.6g} ended as {end.status}: {cause}")
+        raise _UnusableError(ending, f"the solve at {value:.6g} ended as {end.status}: {end.cause}")

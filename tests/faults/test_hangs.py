@@ -58,9 +58,12 @@ def test_our_cluster_waits_for_a_model_that_holds_the_gil(search, tmp_path):
         if start == 9:
             (tmp_path / str(os.getpid())).touch(exist_ok=False)
             ctypes.PyDLL(None).sleep(3)  # Longer than the scheduler waits for a connection.
+            (tmp_path / f"{os.getpid()}.ended").touch()
 
     search(hold, workers=2)
-    assert len(list(tmp_path.iterdir())) == 1
+    # The idle worker may have been given a copy.
+    first = min(tmp_path.iterdir(), key=lambda file: file.stat().st_mtime_ns)
+    assert first.with_suffix(".ended").exists()
 
 
 def test_loading_the_model_is_not_charged(search, monkeypatch):

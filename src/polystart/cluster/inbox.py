@@ -1,7 +1,8 @@
 """Fetch the values of futures so that a worker that does not answer keeps back only its own.
 
 `Client.gather` merges requests and allows five at a time, so a few results on a frozen worker
-would stop all others. This asks `Scheduler.gather` itself, on the client's loop.
+would stop all others. So it gets one request at a time, and while that is overdue each worker is
+asked apart.
 """
 
 import asyncio
@@ -9,13 +10,12 @@ import contextlib
 import queue
 import threading
 from collections import defaultdict
-from collections.abc import Coroutine, Hashable
+from collections.abc import Coroutine, Hashable, Iterable
 from typing import Any, TypeAlias
 
 from polystart.cluster.executor import SchedulerLostError
 
-_LANES = 4  # Requests at a time, not counting slow ones. Keys that wait share the next.
-_SLOW_SECONDS = 0.5  # Then each worker is asked apart.
+_SLOW_SECONDS = 0.5
 _RETRY_SECONDS = 0.1  # For the news of a dead worker to arrive.
 
 Answer: TypeAlias = tuple[Hashable, Any]
@@ -29,9 +29,10 @@ class Inbox:
         # These belong to the client's loop.
         self._watchers: dict[Hashable, asyncio.Task[None]] = {}
         self._wanted: dict[Hashable, asyncio.Future[Any]] = {}
-        self._unasked: list[Hashable] = []
+        self._unasked: list[Any] = []
         self._running: set[asyncio.Task[None]] = set()
-        self._lanes = asyncio.Semaphore(_LANES)
+        self._turn = asyncio.Lock()  # Futures that wait for it share the next request.
+        self._request: asyncio.Task[None] | None = None
 
     def watch(self, future: Any) -> None:
         self._client.loop.add_callback(self._begin, future)
@@ -77,7 +78,7 @@ class Inbox:
                 return error
             if future.status == "finished":
                 value = self._wanted[future.key] = asyncio.get_running_loop().create_future()
-                self._unasked.append(future.key)
+                self._unasked.append(future)
                 if len(self._unasked) == 1:
                     self._spawn(self._ask())
                 if await value is not None:
@@ -87,27 +88,41 @@ class Inbox:
         raise SchedulerLostError
 
     async def _ask(self) -> None:
-        async with self._lanes:
-            keys, self._unasked = self._unasked, []
-            done, _ = await asyncio.wait([self._spawn(self._gather(keys))], timeout=_SLOW_SECONDS)
-        if done or len(keys) == 1:
-            return
-        by_holder = defaultdict(list)
+        async with self._turn:
+            futures, self._unasked = self._unasked, []
+            if self._request is None or self._request.done():
+                self._request = self._spawn(self._gather(futures))
+                if (await asyncio.wait([self._request], timeout=_SLOW_SECONDS))[0]:
+                    return
+        holders = {}
         with contextlib.suppress(Exception):
-            for key, holders in (await self._client.scheduler.who_has(keys=keys)).items():
-                by_holder[tuple(holders)].append(key)
-        if len(by_holder) > 1:
-            for held in by_holder.values():
-                self._spawn(self._gather(held))
+            holders = await self._client.who_has(futures)
+        by_holder = defaultdict(list)
+        for future in futures:
+            by_holder[next(iter(holders.get(future.key, ())), None)].append(future.key)
+        self._hand_over(by_holder.pop(None, []), {})
+        for holder, keys in by_holder.items():
+            self._spawn(self._fetch_from(holder, keys))
 
-    async def _gather(self, keys: list[Hashable]) -> None:
-        """Give each key its value, or None if it could not be had."""
+    async def _gather(self, futures: list[Any]) -> None:
+        by_key = {future.key: future for future in futures}
         values = {}
-        try:
-            values = (await self._client.scheduler.gather(keys=keys)).get("data", {})
-        except Exception as error:
-            if not isinstance(error, OSError) and self._client.status == "running":
-                values = dict.fromkeys(keys, error)
+        # Whatever went wrong shows in the future or the client, which `_value_of` reads again.
+        with contextlib.suppress(Exception):
+            values = await self._client.gather(by_key, "skip", direct=False, asynchronous=True)
+        self._hand_over(by_key, values)
+
+    async def _fetch_from(self, holder: str, keys: list[Hashable]) -> None:
+        def look_up(dask_worker: Any) -> dict[Hashable, Any]:
+            return {key: dask_worker.data.get(key) for key in keys}
+
+        values = {}
+        with contextlib.suppress(Exception):
+            values = (await self._client.run(look_up, workers=[holder], asynchronous=True))[holder]
+        self._hand_over(keys, values)
+
+    def _hand_over(self, keys: Iterable[Hashable], values: dict[Hashable, Any]) -> None:
+        """Give each key its value, or None if it could not be had."""
         for key in keys:
             if (wanted := self._wanted.get(key)) and not wanted.done():
                 wanted.set_result(values.get(key))

@@ -68,6 +68,8 @@ class Ledger:
         status = self.rows["status"]
         if self._first_pending == self.n_done:  # None has ended out of turn.
             return self.n_done
+        if status[self._first_pending] == PENDING:
+            return self._first_pending
         while len(ahead := status[self._first_pending : self._first_pending + _WINDOW]):
             if (pending := ahead == PENDING).any():
                 self._first_pending += int(pending.argmax())

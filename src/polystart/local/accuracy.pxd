@@ -4,7 +4,7 @@ from polystart.local.pool cimport Pool
 from polystart.local.subproblem cimport Subproblem
 
 cdef double WEAK, STALLED_DOUBT, STALLED_COST, MARGIN, X_ROUNDINGS, COST_ROUNDINGS, ROOT
-cdef double DAMPED, MOST_JACOBIAN_DOUBT, SAME_X, SAME_COST, FLOOR, WEAK_FLOOR, CEILING
+cdef double SHRUNK, DAMPED, MOST_JACOBIAN_DOUBT, SAME_X, SAME_COST, FLOOR, WEAK_FLOOR, CEILING
 cdef double INDEPENDENT
 
 cdef class Accuracy:

@@ -11,8 +11,11 @@ MARGIN = 30.0
 """Two ends of one minimum differ by several times what either test allowed."""
 X_ROUNDINGS, COST_ROUNDINGS = 1e3, 100.0
 """Rounding errors of r that may have gathered in x and in the cost."""
-ROOT = 1e-9
-"""Residuals this small beside x are those of a root, and all of them is error."""
+ROOT, SHRUNK = 1e-9, 1e-4
+"""Residuals this small beside x, and beside the first, are those of a root: all of them is error.
+
+The first test alone would pass any fit to an axis that begins far from zero.
+"""
 DAMPED = 1e-4
 """When the damping has this share of a variable's stiffness, little else holds it."""
 MOST_JACOBIAN_DOUBT = 3e-3
@@ -43,7 +46,7 @@ class Accuracy:
         doubt = (
             STALLED_DOUBT if stalled else MARGIN * self.optimality.loose_tol
         ) * norm + X_ROUNDINGS * model.noise
-        if norm <= ROOT * model.extent:
+        if norm <= min(ROOT * model.extent, SHRUNK * self.optimality.first_norm):
             doubt += MARGIN * norm
         self.subproblem.load_rows()
         for row in range(model.total):

@@ -113,7 +113,9 @@ class Linearisation:
         for j in range(self.n):
             terms += (norms[j] * point.x[j]) * (norms[j] * point.x[j])
             largest = max(largest, norms[j] * size[j])
-        self.magnitude = self.residual_norm + math.sqrt(terms)
+        self.magnitude = self.residual_norm + (
+            math.sqrt(terms) if math.isfinite(terms) else largest
+        )
         self.noise = max(self.precision * self.magnitude, self.evaluator.residual_differences.noise)
         largest = max(largest, self.residual_norm)
         if largest == 0.0:

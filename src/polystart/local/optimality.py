@@ -84,6 +84,9 @@ class Optimality:
         return self.is_root() or model.residual_norm <= tiny
 
     def is_root(self) -> bool:
+        differences = self.model.evaluator.residual_differences
+        if differences.kinked and differences.noise > 0.0:
+            return False  # What was measured as noise may be the jump itself.
         return self.model.residual_norm <= ZERO_ROUNDINGS * self.model.noise
 
     def first_order_holds(self, tol: float, noise: float) -> bool:

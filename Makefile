@@ -35,7 +35,7 @@ demo:
 
 test:
 	+@$(call prepare,dev)
-	$(BIN)/python -m pytest --numprocesses 2
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 test-deploy:
 	+@$(call prepare,dev)
@@ -61,7 +61,7 @@ bench: $(VENV)/with-dev
 
 # Like a wheel's, the kernels are built with current tools and run on the oldest libraries.
 check-floors: $(FLOORS)/installed $(VENV)/compiled
-	$(FLOORS)/bin/python -m pytest --numprocesses 2
+	$(FLOORS)/bin/python -m pytest --numprocesses 2 --dist worksteal
 
 check-install:
 	$(PYTHON) .ci/check_install.py $(PYTHONS)

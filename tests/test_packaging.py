@@ -110,6 +110,7 @@ def test_the_floors_follow_extras_and_pin_every_requirement():
 
 
 @needs_compiler
+@pytest.mark.deploy
 def test_kernels_are_installed_all_together_or_not_at_all(tiny):
     rebuild = ("setup.py", "build_ext", "--inplace")
     use = ("-c", "from polystart.local import outer; print(outer.call(2))")

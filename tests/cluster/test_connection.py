@@ -86,8 +86,11 @@ def cluster(running, monkeypatch):
 
 def solve(client, seconds=0.0, **settings):
     """The minimum is at the id of the process that evaluates the model."""
+    caller = os.getpid()
 
     def model(x):
+        if os.getpid() == caller:
+            raise RuntimeError("it runs only on the workers")
         time.sleep(seconds)
         return x - os.getpid()
 

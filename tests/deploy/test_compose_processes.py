@@ -74,6 +74,7 @@ def unbroken(job):
 
 
 @pytest.mark.parametrize("victim", ["worker", "scheduler"])
+@pytest.mark.deploy
 def test_a_job_outlives_a_killed_container(stack, http, job, unbroken, victim):
     data = job.with_suffix(".csv")
     parts = {"job": (job.name, job.read_bytes()), "files": (data.name, data.read_bytes())}

@@ -63,6 +63,7 @@ def test_a_runaway_start_on_our_cluster(search, monkeypatch):
         search(abs, workers=1)
 
 
+@pytest.mark.deploy
 def test_a_runaway_start_under_a_nanny(search):
     with (
         mock.patch.dict(os.environ),

@@ -78,7 +78,7 @@ def test_a_callback_sees_progress_and_may_raise_stop_iteration():
         if progress.n_done == 30:
             raise StopIteration
 
-    result = solve(batch_size=10, callback=callback)
+    result = solve(batch_size=10, strategy="sobol", callback=callback)
     assert seen[2:] == [(30, 200, result.cost, result.minima[0].hits, *result.x)]
     assert (result.stop_reason, result.counts["not_run"]) == ("callback", 170)
 
@@ -111,7 +111,7 @@ def test_a_lost_cluster_flushes_and_says_how_to_resume(tmp_path, monkeypatch):
 
     handler = signal.getsignal(signal.SIGTERM)
     with pytest.raises(ConnectionError, match=r"gone\. .*repeat the call to resume"):
-        solve(run_dir=tmp_path, batch_size=10, callback=callback)
+        solve(run_dir=tmp_path, batch_size=10, strategy="sobol", callback=callback)
     assert polystart.load(tmp_path).counts["not_run"] == 180
     assert signal.getsignal(signal.SIGTERM) == handler
 
@@ -132,7 +132,7 @@ def test_sqlite_is_imported_only_for_a_run_directory():
 
 
 def test_a_batch_of_unexpectedly_slow_starts_reports_as_it_goes(monkeypatch):
-    monkeypatch.setattr("polystart.search.batching._LONGEST_TASK_SECONDS", 0.02)
+    monkeypatch.setattr("polystart.search.batching.Pace.longest_task", lambda *_: 0.02)
     starts, sizes = np.arange(1.0, 21.0)[:, None], []
     record = Ledger.record
 

@@ -165,6 +165,7 @@ def test_on_a_given_cluster_a_backlog_gives_way_and_a_hang_times_out(client, tmp
         assert server.http.get("/v1/info").json()["dashboard"] == client.dashboard_link
 
 
+@pytest.mark.deploy
 def test_a_job_waits_for_workers_of_another_version(client, tmp_path):
     def become(version):
         from polystart.cluster.reply import versions

@@ -22,6 +22,7 @@ def stranger(service):
         yield client
 
 
+@pytest.mark.deploy
 def test_a_small_job_beside_a_huge_one_gives_what_the_command_gives(service, tmp_path):
     huge = service.submit(HUGE, DATA)
     until(lambda: service.status(huge)["minima"])

@@ -12,9 +12,8 @@ from distributed import SchedulerPlugin, WorkerPlugin
 
 from polystart.cluster.memory import MemoryLimit
 from polystart.cluster.reply import versions
+from polystart.cluster.version_check import make_version_check
 from polystart.cluster.worker import Surroundings
-
-_SAME_VERSION = "Install the same version on every worker."
 
 
 def make_payload(
@@ -89,29 +88,3 @@ def make_entry(payload_name: str) -> Callable[[bytes | None, bytes | None], byte
         return run_on_arrival(payload_name, task, isolation)
 
     return run_task
-
-
-def make_version_check() -> Callable[[Any], None]:
-    """Return a function that raises on a worker without this process's polystart."""
-    wanted = versions()["polystart"]
-
-    def check_version(dask_worker: Any) -> None:
-        try:
-            from polystart.cluster import reply
-
-            version = reply.versions()["polystart"]
-            found = None if version == wanted else f"has polystart {version}"
-        except ImportError as error:
-            found = f"cannot import polystart ({error})"
-        if found:
-            raise RuntimeError(
-                f"worker {dask_worker.address} {found}, but this process has polystart {wanted}. "
-                + _SAME_VERSION
-            )
-
-    return check_version
-
-
-def is_version_mismatch(error: BaseException) -> bool:
-    """It has no class of its own, because the worker that raises it may lack our classes."""
-    return isinstance(error, RuntimeError) and _SAME_VERSION in str(error)

@@ -10,7 +10,7 @@ from time import monotonic
 from typing import Any
 
 from polystart.api.runner import RunInputs, Settings, run
-from polystart.cluster.payload import is_version_mismatch
+from polystart.cluster.version_check import is_version_mismatch
 from polystart.jobs.assembly import Fit, assemble
 from polystart.jobs.input_files import describe_inputs
 from polystart.jobs.job import Job

@@ -18,8 +18,8 @@ from polystart.api.conclusion import load_result
 from polystart.cluster.clients import open_client
 from polystart.cluster.connection import Connection
 from polystart.cluster.local_cluster import disconnect
-from polystart.cluster.payload import is_version_mismatch, make_version_check
 from polystart.cluster.sharing import Share, sharing
+from polystart.cluster.version_check import is_version_mismatch, make_version_check
 from polystart.jobs.assembly import Fit
 from polystart.jobs.solve import Outcome, solve
 from polystart.report.export import as_json

@@ -65,14 +65,14 @@ def eventually(condition):
         time.sleep(0.05)
 
 
-@pytest.mark.parametrize("workers", [0, 1])
+@pytest.mark.parametrize("workers", [0, pytest.param(1, marks=pytest.mark.deploy)])
 def test_a_hang_and_a_crash_cost_only_their_own_starts(launch, tmp_path, workers):
     script = launch(
         f"search(lambda x: x == 3 and hang() or x == 4 and os._exit(7), timeout=1, {workers=})"
     )
     assert "[('converged', 2), ('crashed', 1), ('timed_out', 1)]" in script.communicate()[0]
     hung = [int(file.stem) for file in tmp_path.glob("*.pid")]
-    assert len(hung) == 2
+    assert len(hung) == (4 if workers else 2)  # For workers, a child samples the first starts.
     eventually(lambda: not any(psutil.pid_exists(p) and is_alive(psutil.Process(p)) for p in hung))
 
 

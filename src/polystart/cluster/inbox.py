@@ -99,8 +99,8 @@ class Inbox:
             holders = await self._client.who_has(futures)
         by_holder = defaultdict(list)
         for future in futures:
-            by_holder[next(iter(holders.get(future.key, ())), None)].append(future.key)
-        self._hand_over(by_holder.pop(None, []), {})
+            by_holder[next(iter(holders.get(future.key, ())), "")].append(future.key)
+        self._hand_over(by_holder.pop("", []), {})
         for holder, keys in by_holder.items():
             self._spawn(self._fetch_from(holder, keys))
 

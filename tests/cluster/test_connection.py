@@ -13,7 +13,7 @@ import dask.config
 import pytest
 from click.testing import CliRunner
 from cryptography.hazmat.primitives import serialization
-from distributed import Security
+from distributed import Security, get_worker
 
 import polystart
 from polystart import Connection
@@ -86,11 +86,9 @@ def cluster(running, monkeypatch):
 
 def solve(client, seconds=0.0, **settings):
     """The minimum is at the id of the process that evaluates the model."""
-    caller = os.getpid()
 
     def model(x):
-        if os.getpid() == caller:
-            raise RuntimeError("it runs only on the workers")
+        get_worker()  # It runs only there, so the caller has nothing to compare with.
         time.sleep(seconds)
         return x - os.getpid()
 

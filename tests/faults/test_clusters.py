@@ -164,13 +164,15 @@ def test_a_killed_coordinator_leaves_nothing_on_the_cluster(client, wait_until, 
         )
         for held in client.run(lambda dask_worker: list(dask_worker.plugins)).values():
             names += held
-        return [name for name in names if name.startswith("polystart")]
+        return [name for name in names if name.startswith("polystart") and name not in before]
 
+    before = []
+    before += plugins()  # Other tests share this cluster.
     command = [sys.executable, "-c", COORDINATOR, client.scheduler.address, tmp_path]
     with subprocess.Popen(command) as coordinator:
         try:
             wait_until(lambda: list(tmp_path.iterdir()))
-            assert len(plugins()) == 4
+            wait_until(lambda: len(plugins()) == 4)
         finally:
             coordinator.send_signal(signal.SIGKILL)
     wait_until(lambda: not plugins())

@@ -67,6 +67,10 @@ def test_a_worker_that_freezes_changes_nothing(search, client):
 
 
 def test_a_frozen_worker_delays_neither_opening_nor_closing(client, wait_until):
+    def plugins():
+        return set().union(*client.run(lambda dask_worker: list(dask_worker.plugins)).values())
+
+    before = plugins()  # Other tests share this cluster.
     with frozen(min(client.run(os.getpid).values())):
         began = time.monotonic()
         with contextlib.closing(open_executor(abs, client=client, n_tasks=8)) as executor:
@@ -74,11 +78,7 @@ def test_a_frozen_worker_delays_neither_opening_nor_closing(client, wait_until):
                 executor.submit(-task)
             assert sorted(take_until(executor, lambda got: len(got) == 8)) == list(range(8))
         assert time.monotonic() - began < 10
-
-    def holds_work(dask_worker):
-        return any(name.startswith("polystart") for name in dask_worker.plugins)
-
-    wait_until(lambda: not any(client.run(holds_work).values()))
+    wait_until(lambda: plugins() <= before)
 
 
 def test_a_worker_that_missed_the_delivery_is_served(client, monkeypatch, wait_until):

@@ -19,6 +19,8 @@ from polystart.starts.uniform import SobolStarts
 
 TASK_COST = 0.003
 """Seconds of the scheduler's time, as `python -m benchmarks cluster` measures them."""
+_TRAVEL_SECONDS = 0.05
+"""For a result to reach the coordinator, through Dask's batched messages."""
 
 
 class SimulatedCluster:
@@ -55,7 +57,7 @@ class SimulatedCluster:
         self._scheduler_free = max(self._scheduler_free, self.now) + TASK_COST
         ends = max(self._scheduler_free, self._slots_free[0]) + float(elapsed[count - 1])
         heapq.heapreplace(self._slots_free, ends)
-        heapq.heappush(self._running, (ends, first, Done(task, outcomes)))
+        heapq.heappush(self._running, (ends + _TRAVEL_SECONDS, first, Done(task, outcomes)))
 
     def take(self, timeout: float) -> list[Ended[Batch, Outcomes]]:
         self.now, _, done = heapq.heappop(self._running)

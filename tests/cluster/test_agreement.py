@@ -5,7 +5,9 @@ import importlib
 import os
 import pickle
 import sys
+import time
 import warnings
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -13,7 +15,8 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import polystart
 from polystart.cluster import automatic
-from polystart.cluster.agreement import CheckedWork, ModelCheck, ModelMismatchError
+from polystart.cluster.agreement import ModelCheck, ModelMismatchError
+from polystart.cluster.checked_work import CheckedWork, Doubt, Trial
 from polystart.cluster.class_copies import dumps_for_caller
 from polystart.cluster.pickling import UnpicklableWorkError, pack
 from polystart.nag import glopt
@@ -121,11 +124,62 @@ def test_noise_is_no_difference_but_a_shift_beyond_it_is():
 
     problem = build_setup(residual_function(noisy, None, ()), bounds=([-5], [5])).problem
     check = ModelCheck(problem, lambda: [np.zeros(1)], is_automatic=True)
-    assert all(CheckedWork(abs, problem, check.samples())(-1) == 1 for _ in range(200))
-    work, shift[0] = CheckedWork(abs, problem, check.samples()), 0.2
-    for _ in range(2):  # It does not run a later task either.
-        with pytest.raises(ModelMismatchError):
-            work(-1)
+    for _ in range(200):
+        work = CheckedWork(abs, problem, check.samples(thorough=False))
+        assert isinstance(work(-1), Doubt)
+        assert work(Trial(check.samples(thorough=True), -1)) == work(-1) == 1
+    samples, shift[0] = check.samples(thorough=True), 0.2
+    work = CheckedWork(abs, problem, samples)
+    with pytest.raises(ModelMismatchError):
+        work(Trial(samples, -1))
+    assert isinstance(work(-1), Doubt)  # It does not run a later task either.
+
+
+def test_a_noisy_model_runs_on_workers():
+    def noisy(x):
+        return x - [1, 2] + 1e-5 * np.random.default_rng().normal(size=2)
+
+    with warnings.catch_warnings(action="ignore"):
+        result = polystart.least_squares(noisy, jac=lambda x: np.ones((2, 1)), workers=2, **BOX)
+    assert result.stop_reason is None
+    assert result.x == pytest.approx([1.5], abs=0.02)
+
+
+def test_equal_models_cost_one_call_in_each_process_and_one_at_the_end(tmp_path, client):
+    def model(x):
+        with (tmp_path / "calls").open("a") as calls:
+            calls.write(".")
+        return x - 2
+
+    result = polystart.least_squares(model, bounds=([-5], [5]), n_starts=1, client=client)
+    assert len((tmp_path / "calls").read_text()) == result.nfev + 3
+
+
+@pytest.mark.deploy
+def test_a_worker_that_joins_late_is_checked_too():
+    from distributed import Client, LocalCluster
+
+    def model(x):
+        time.sleep(0.01)
+        return x - float(os.environ.get("CENTRE", "1"))
+
+    def grow(_):
+        if len(cluster.worker_spec) == 1:
+            cluster.new_spec["options"]["env"] = {"CENTRE": "2"}
+            cluster.scale(2)
+
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        mock.patch.dict(os.environ),
+        LocalCluster(n_workers=1, threads_per_worker=1, **loopback) as cluster,
+        Client(cluster, set_as_default=False) as own,
+        pytest.warns(RuntimeWarning, match="do not compute the same model"),
+    ):
+        result = polystart.least_squares(
+            model, bounds=([-5], [5]), n_starts=2000, client=own, callback=grow
+        )
+    assert result.stop_reason == "model_mismatch"
+    assert result.x == pytest.approx([1])
 
 
 def test_an_automatic_move_imports_none_of_the_users_modules(module):
@@ -136,7 +190,7 @@ def test_an_automatic_move_imports_none_of_the_users_modules(module):
 
         return physics
 
-    for work in (physics.f, imports_it):
+    for work in (physics.f, imports_it, lambda: importlib.import_module("physics")):
         assert pack(work)
         with pytest.raises(UnpicklableWorkError):
             pack(work, self_contained=True)

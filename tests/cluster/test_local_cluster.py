@@ -13,6 +13,7 @@ import pytest
 from polystart.cluster.executor import Done, Lost
 from polystart.cluster.placement import open_executor
 from polystart.cluster.retrying import RetryingExecutor
+from tests.processes import is_alive
 
 SCRIPT = """
 import os, sys, time
@@ -42,12 +43,6 @@ def work(task):
         ctypes.PyDLL(None).sleep(60)  # Holds the GIL.
     return task.upper()
 """
-
-
-def is_alive(process):
-    with contextlib.suppress(psutil.NoSuchProcess):
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    return False
 
 
 def supervisor_id(task):

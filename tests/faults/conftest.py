@@ -5,7 +5,6 @@ import time
 from collections import Counter
 
 import numpy as np
-import psutil
 import pytest
 
 from polystart import Options
@@ -14,6 +13,7 @@ from polystart.problem.outcomes import STATUSES, Batch
 from polystart.problem.setup import build_setup, residual_function
 from polystart.search.batch_solver import BatchSolver
 from polystart.search.dispatch import open_dispatcher
+from tests.processes import is_alive
 
 POINTS = np.linspace(-1.9, 1.9, 24)[:, None]
 
@@ -81,15 +81,9 @@ def wait_until():
 def all_gone(wait_until):
     """Wait for the end of the processes whose ids are the names of a folder's files."""
 
-    def is_gone(file):
-        try:
-            return psutil.Process(int(file.name)).status() == psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return True
-
     def all_gone(folder, at_least):
         files = list(folder.iterdir())
         assert len(files) >= at_least
-        wait_until(lambda: all(map(is_gone, files)))
+        wait_until(lambda: not any(is_alive(int(file.name)) for file in files))
 
     return all_gone

@@ -13,6 +13,7 @@ import psutil
 import pytest
 from distributed import LocalCluster, Status
 
+import polystart
 from polystart.cluster.executor import SchedulerLostError
 from polystart.cluster.placement import open_executor
 from polystart.cluster.reconnecting import ReconnectingExecutor
@@ -188,3 +189,18 @@ def test_the_death_of_a_copy_does_not_discard_the_original(tmp_path):
         executor.submit(0)
         assert take_until(executor, bool) == [True]
     assert len((tmp_path / "runs").read_text()) > 1
+
+
+def test_max_time_is_kept_while_the_local_cluster_starts(monkeypatch):
+    released = threading.Event()
+
+    def never_starts(size):
+        released.wait(60)
+        raise ConnectionError
+
+    monkeypatch.setattr("polystart.cluster.local_cluster.acquire", never_starts)
+    try:
+        result = polystart.least_squares(abs, bounds=([0], [1]), workers=2, max_time=0.3)
+    finally:
+        released.set()
+    assert (result.stop_reason, result.minima) == ("max_time", [])

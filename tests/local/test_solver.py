@@ -6,18 +6,12 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import polystart
 from polystart import Options
+from tests.local.one_start import solve
 
 T = np.linspace(0.0, 4.0, 15)
 Y = 3.0 * np.exp(-0.7 * T) + 0.5 + 0.02 * np.sin(7 * T)
 INF = np.inf
 both = pytest.mark.parametrize("exact", [True, False], ids=["exact", "differences"])
-
-
-def solve(fun, x0, **keywords):
-    try:
-        return polystart.least_squares(fun, x0, n_starts=1, workers=0, **keywords)
-    except polystart.NoSolutionError as error:
-        return error.result
 
 
 def status(result):

@@ -6,19 +6,13 @@ from scipy import optimize
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import polystart
+from tests.local.one_start import solve
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 both = pytest.mark.parametrize("exact", [True, False], ids=["exact", "differences"])
 INF = np.inf
 T = np.linspace(8.0, 42.0, 18)
 LEVELS = 0.39 + 0.2 * np.exp(-0.1 * T) + 0.01 * np.sin(5 * T)
-
-
-def solve(fun, x0, **keywords):
-    try:
-        return polystart.least_squares(fun, x0, n_starts=1, workers=0, **keywords)
-    except polystart.NoSolutionError as error:
-        return error.result
 
 
 def status(result):

@@ -11,6 +11,7 @@ import pytest
 
 import polystart
 from benchmarks.serving import Server, until
+from tests.processes import is_alive
 
 SMALL = 'version = 1\nresiduals = ["x - 2"]\n[search]\nstarts = 8\n'
 MODEL = 'version = 1\n[model]\npython = "m.py:f"\n[parameters]\nx = { lower = -5, upper = 5 }\n'
@@ -34,7 +35,7 @@ def _connections(process):
 
 
 def _alive(processes):
-    return [p for p in processes if p.is_running() and p.status() != psutil.STATUS_ZOMBIE]
+    return [process for process in processes if is_alive(process)]
 
 
 def _held_midway(server, barrier, key=None):

@@ -1,5 +1,6 @@
 """Start in the calling process, and move to a local cluster once that pays."""
 
+import math
 import threading
 import warnings
 from collections import deque
@@ -7,10 +8,12 @@ from collections.abc import Hashable
 from time import perf_counter
 from typing import Any, Generic
 
-from polystart.cluster.agreement import CheckedWork, ModelCheck, ModelMismatchError, Trial
+from polystart.cluster.agreement import ModelCheck, ModelMismatchError
+from polystart.cluster.checked_work import CheckedWork, CheckingExecutor, Trial
 from polystart.cluster.clients import on_local_cluster
 from polystart.cluster.executor import Done, Ended, Executor, Isolation, Task, Value, Work
 from polystart.cluster.in_process import InProcessExecutor
+from polystart.cluster.samples import Sample
 
 # What a move must save: about the time to start a cluster, or to hand work to a running one.
 COLD_SECONDS = 2.0
@@ -128,17 +131,22 @@ class AutomaticExecutor(Generic[Task, Value]):
         self._obstacle = obstacle
         self._report_obstacle()
 
-    def _pack(self, *, with_samples: bool) -> bytes:
+    def _pack(self, samples: list[Sample]) -> bytes:
         from polystart.cluster.pickling import pack
 
         work, check = self._work, self._check
-        if check is None:
-            return pack(work, self_contained=True)
-        # First without, so that a model which cannot travel is spared the calls.
-        packed = pack(CheckedWork(work, check.problem, []), self_contained=True)
-        if with_samples and (samples := check.samples()):
-            return pack(CheckedWork(work, check.problem, samples), self_contained=True)
-        return packed
+        return pack(
+            CheckedWork(work, check.problem, samples) if check else work, self_contained=True
+        )
+
+    def _open_cluster(self) -> Executor[Any, Value]:
+        check = self._check
+        # First without samples, so that a model which cannot travel is spared the calls.
+        packed, deadline = self._packed or self._pack([]), check.deadline if check else math.inf
+        if self._packed or not check or not (samples := check.samples(thorough=False)):
+            return on_local_cluster(packed, self._cores, deadline)
+        cluster = on_local_cluster(self._pack(samples), self._cores, deadline)
+        return CheckingExecutor(cluster, check, samples)
 
     def _run_first(self, task: Task, isolation: Isolation | None) -> Ended[Task, Value]:
         """Run a task here, and remember for later searches whether it was quick."""
@@ -164,7 +172,7 @@ class AutomaticExecutor(Generic[Task, Value]):
 
         try:
             # Now, because a copy made while the model runs could catch it half updated.
-            self._packed = self._pack(with_samples=False)
+            self._packed = self._pack([])
         except UnpicklableWorkError:
             return self._run_first(task, isolation)
         # Whoever takes this first, the timer or the task's end, decides whether tasks move now.
@@ -190,7 +198,7 @@ class AutomaticExecutor(Generic[Task, Value]):
             self._packed = None  # It has no samples: the model was busy, and could give none.
             if self._cluster:
                 self._held = []
-                self._cluster.submit(Trial(self._check.samples()), isolation)
+                self._cluster.submit(Trial(self._check.samples(thorough=True)), isolation)
         self._report_obstacle()
         return done
 
@@ -199,7 +207,7 @@ class AutomaticExecutor(Generic[Task, Value]):
 
         self._may_move = False
         try:
-            cluster = on_local_cluster(self._packed or self._pack(with_samples=True), self._cores)
+            cluster = self._open_cluster()
         except UnpicklableWorkError as error:
             self._obstacle = (
                 f"the model cannot be pickled whole ({error}). With workers=N, workers import "

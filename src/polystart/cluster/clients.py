@@ -1,5 +1,6 @@
 """Open an executor on a cluster. Dask is imported on the first call, not before."""
 
+import math
 import os
 import sys
 from typing import Any
@@ -11,9 +12,12 @@ from polystart.cluster.reconnecting import ReconnectingExecutor
 _CONNECT_SECONDS = 5
 
 
-def on_local_cluster(work: bytes, size: int) -> Executor[Any, Any]:
-    """Run pickled work on our own `size` workers, having checked that they can load it."""
-    return ReconnectingExecutor(lambda: _open_local(work, size))
+def on_local_cluster(work: bytes, size: int, deadline: float = math.inf) -> Executor[Any, Any]:
+    """Run pickled work on our own `size` workers, having checked that they can load it.
+
+    At `deadline`, by `time.monotonic`, this returns even if they are still starting.
+    """
+    return ReconnectingExecutor(lambda: _open_local(work, size), deadline)
 
 
 def on_given_cluster(work: bytes, client: Any) -> Executor[Any, Any]:

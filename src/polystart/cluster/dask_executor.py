@@ -1,9 +1,9 @@
 """Tasks on a Dask cluster. Nothing here waits long for a worker or for the scheduler."""
 
 import contextlib
-import functools
 import itertools
 import math
+import operator
 import pickle
 import time
 import uuid
@@ -19,7 +19,15 @@ from distributed import KilledWorker
 
 from polystart.cluster.arrival import run_on_arrival
 from polystart.cluster.delivery import Delivery
-from polystart.cluster.executor import Ended, Isolation, Lost, SchedulerLostError, Task, Value
+from polystart.cluster.executor import (
+    ROUND_TRIP_SECONDS,
+    Ended,
+    Isolation,
+    Lost,
+    SchedulerLostError,
+    Task,
+    Value,
+)
 from polystart.cluster.flights import Flight, due_for_a_copy, stranded
 from polystart.cluster.inbox import Answer, Inbox
 from polystart.cluster.local_cluster import LocalWorkers, disconnect
@@ -32,7 +40,6 @@ from polystart.cluster.standstill import Standstill
 _LOADING_ATTEMPTS = 4
 _LOADING_SECONDS = 10.0  # A load that fails later than this fails the first task instead.
 _MAX_BACKLOG = 4096
-_ROUND_TRIP_SECONDS = 0.1
 _RESCUE_SECONDS = 0.05  # Between looks at stranded tasks, of which there may be thousands.
 _DRAIN_SECONDS = 0.5
 _RECALL_SECONDS = 2.0
@@ -55,6 +62,7 @@ class DaskExecutor(Generic[Task, Value]):
         self._numbers = itertools.count()
         self._futures: dict[Hashable, Any] = {}
         self._flights: dict[Hashable, Flight] = {}  # Under the key of each attempt.
+        self._unsent: list[Flight] = []
         self._n_flights = 0
         # Outrun attempts stay on their stuck worker, or Dask would take it for idle and feed it.
         self._outrun: set[Hashable] = set()
@@ -69,10 +77,10 @@ class DaskExecutor(Generic[Task, Value]):
         )
         self._closed = False
         if local is None:
-            self._entry, payload = make_entry(name), make_payload(work, None, None)
+            self._entry: tuple[Any, Any] = (operator.call, make_entry(name))
+            payload = make_payload(work, None, None)
         else:
-            # By name: a function that goes by value is pickled again for each task.
-            self._entry = functools.partial(run_on_arrival, name)
+            self._entry = (run_on_arrival, name)
             payload = make_payload(work, local.surroundings(), local_limit(local.size))
         self._inbox = Inbox(client)
         self._standstill = Standstill(getattr(client.scheduler, "address", None))
@@ -89,7 +97,7 @@ class DaskExecutor(Generic[Task, Value]):
         # One task running and one waiting in each slot hides the round trip.
         window = 2 * slots + 2
         if self._task_seconds:  # Tasks that are shorter than the round trip need more behind them.
-            window = max(window, int(slots * min(_ROUND_TRIP_SECONDS / self._task_seconds, 16)))
+            window = max(window, int(slots * min(ROUND_TRIP_SECONDS / self._task_seconds, 16)))
         # An adaptive cluster grows only while it sees more than its target duration of work for
         # each thread. Twice that lets it double.
         enough_to_grow = self._adaptive_seconds * slots
@@ -109,6 +117,7 @@ class DaskExecutor(Generic[Task, Value]):
         """Return ended tasks. An error waits for the next call if results came with it."""
         outcomes: list[Ended[Task, Value]] = []
         if self._n_flights and not self._errors:
+            self._flush()
             self._rescue()
             outcomes = self._collect(self._inbox.take(timeout))
         if outcomes or not (self._n_flights or self._errors):
@@ -169,27 +178,38 @@ class DaskExecutor(Generic[Task, Value]):
         return bool(self._client.status == "running")
 
     def _launch(self, task: Task | None, message: bytes | None, isolation: bytes | None) -> Flight:
-        flight = Flight(task, message, isolation, next(self._numbers))
-        self._send(flight)
-        self._n_flights += 1
-        return flight
-
-    def _send(self, flight: Flight, workers: Sequence[str] = ()) -> None:
         if not self._connected:
             raise SchedulerLostError
-        key = (self._name, next(self._numbers))
+        flight = Flight(task, message, isolation, next(self._numbers))
+        self._unsent.append(flight)
+        self._n_flights += 1
+        if self._local is not None:  # An automatic search may be long in coming to `take`.
+            self._flush()
+        return flight
+
+    def _flush(self) -> None:
+        """Tasks that are sent together cost the scheduler far less."""
+        flights, self._unsent = self._unsent, []
+        if flights:
+            self._send(flights)
+
+    def _send(self, flights: list[Flight], workers: Sequence[str] = ()) -> None:
+        if not self._connected:
+            raise SchedulerLostError
+        keys = [(self._name, next(self._numbers)) for _ in flights]
         where = {"workers": list(workers), "allow_other_workers": True} if workers else {}
+        function, first = self._entry
+        columns = zip(*((first, one.message, one.isolation) for one in flights), strict=True)
         try:
-            future = self._client.submit(
-                self._entry, flight.message, flight.isolation, key=key, **where
-            )
-            self._inbox.watch(future)
+            futures = self._client.map(function, *map(list, columns), key=keys, **where)
+            self._inbox.watch(futures)
         except Exception as error:
             if self._connected:
                 raise
             raise SchedulerLostError from error
-        self._futures[key], self._flights[key] = future, flight
-        flight.keys.append(key)
+        for key, future, flight in zip(keys, futures, flights, strict=True):
+            self._futures[key], self._flights[key] = future, flight
+            flight.keys.append(key)
 
     def _land(self, flight: Flight) -> None:
         self._n_flights -= 1
@@ -207,8 +227,8 @@ class DaskExecutor(Generic[Task, Value]):
         stuck = stranded(self._flights, census)
         due = due_for_a_copy(stuck, census, self._n_flights, self._longest_task)
         self._all_stranded = len(stuck) - len(due) == self._n_flights
-        for flight in due:
-            self._send(flight, census.freest)
+        if due:
+            self._send(due, census.freest)
 
     def _collect(self, answers: list[Answer]) -> list[Ended[Task, Value]]:
         outcomes: list[Ended[Task, Value]] = []
@@ -222,7 +242,7 @@ class DaskExecutor(Generic[Task, Value]):
             if isinstance(answer, str):  # The address of a worker that lacks the work.
                 self._delivery.repeat_for(answer)
                 with contextlib.suppress(SchedulerLostError):  # `take` reports it.
-                    self._send(flight)
+                    self._send([flight])
                 continue
             if isinstance(answer, KilledWorker) and flight.keys and not flight.has_lost_one:
                 # The other attempt may be hours along. Only once, as the task may be the killer.

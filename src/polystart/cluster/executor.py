@@ -7,6 +7,9 @@ from typing import Generic, Protocol, TypeAlias, TypeVar
 Task = TypeVar("Task")
 Value = TypeVar("Value")
 
+ROUND_TRIP_SECONDS = 0.1
+"""From the end of a task on a busy cluster to the start of the one sent in its place."""
+
 Work: TypeAlias = Callable[[Task], Value]
 """Applied to every task. It may be large, so it travels once per worker; tasks are small."""
 

@@ -34,8 +34,8 @@ class Inbox:
         self._turn = asyncio.Lock()  # Futures that wait for it share the next request.
         self._request: asyncio.Task[None] | None = None
 
-    def watch(self, future: Any) -> None:
-        self._client.loop.add_callback(self._begin, future)
+    def watch(self, futures: list[Any]) -> None:
+        self._client.loop.add_callback(self._begin, futures)
 
     def forget(self, future: Any) -> None:
         """Let Dask drop a task that has not answered."""
@@ -50,8 +50,9 @@ class Inbox:
             answers.extend(self._answers.get() for _ in range(self._answers.qsize()))
         return answers
 
-    def _begin(self, future: Any) -> None:
-        self._watchers[future.key] = self._spawn(self._report(future))
+    def _begin(self, futures: list[Any]) -> None:
+        for future in futures:
+            self._watchers[future.key] = self._spawn(self._report(future))
 
     def _cancel(self, key: Hashable) -> None:
         if watcher := self._watchers.pop(key, None):

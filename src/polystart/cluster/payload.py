@@ -5,9 +5,12 @@ polystart, and a worker with none, or another version, answers with a message an
 """
 
 import asyncio
+import pickle
 from collections.abc import Awaitable, Callable
 from typing import Any
 
+import cloudpickle
+from dask.task_spec import Task
 from distributed import SchedulerPlugin, WorkerPlugin
 
 from polystart.cluster.memory import MemoryLimit
@@ -75,8 +78,8 @@ def make_remover(payload_name: str) -> Callable[[Any], Awaitable[None]]:
     return remove
 
 
-def make_entry(payload_name: str) -> Callable[[bytes | None, bytes | None], bytes | str]:
-    """Return the function that runs one pickled task with the named payload."""
+def make_entry(payload_name: str) -> Task:
+    """Return an argument that becomes, on a worker, the function that runs one pickled task."""
     check_version = make_version_check()
 
     def run_task(task: bytes | None, isolation: bytes | None) -> bytes | str:
@@ -87,4 +90,5 @@ def make_entry(payload_name: str) -> Callable[[bytes | None, bytes | None], byte
 
         return run_on_arrival(payload_name, task, isolation)
 
-    return run_task
+    # Left to Dask, it would be pickled by value for each task, by the client and by the scheduler.
+    return Task(None, pickle.loads, cloudpickle.dumps(run_task))

@@ -89,6 +89,9 @@ class _SelfContainedPickler(_Pickler):
 
 def _imports_for(obj: Any) -> Iterator[str]:
     """The modules that a worker imports to load this object, or to run it if it is code."""
+    if isinstance(obj, CodeType) and {"import_module", "__import__"} & set(obj.co_names):
+        texts = (one for one in obj.co_consts if isinstance(one, str))
+        yield from (text for text in texts if text.replace(".", "_").isidentifier())
     if isinstance(obj, CodeType) and dis.opmap["IMPORT_NAME"] in obj.co_code[::2]:
         instructions = [one for one in dis.get_instructions(obj) if one.opname != "EXTENDED_ARG"]
         for level, instruction in zip(instructions, instructions[2:], strict=False):

@@ -1,13 +1,17 @@
 """Decide where tasks run: `client`, else `workers`, else the current client, else automatic."""
 
+import math
 import numbers
 import os
 import sys
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Any
 
 from polystart.cluster import clients
-from polystart.cluster.agreement import CheckedWork, ModelCheck
+from polystart.cluster.agreement import ModelCheck
 from polystart.cluster.automatic import AutomaticExecutor
+from polystart.cluster.checked_work import CheckedWork, CheckingExecutor
 from polystart.cluster.connection import Connection
 from polystart.cluster.cores import available_cores
 from polystart.cluster.executor import Executor, Task, Value, Work
@@ -52,15 +56,17 @@ def open_executor(
     or automatic placement stay in this process.
     """
     wants_cluster(client, workers)
+    deadline = math.inf if check is None else check.deadline
     if client is not None:
-        return clients.on_given_cluster(_pack_for("client", work, check), client)
+        return _open(partial(clients.on_given_cluster, client=client), "client", work, check)
     if workers:
-        packed = _pack_for(f"workers={workers}", work, check)
-        return clients.on_local_cluster(packed, int(workers))
+        local = partial(clients.on_local_cluster, size=int(workers), deadline=deadline)
+        return _open(local, f"workers={workers}", work, check)
     if workers == 0 or clients.inside_worker():
         return InProcessExecutor(work)
     if (current := clients.current_client()) is not None:
-        return clients.on_given_cluster(_pack_for("the current Dask client", work, check), current)
+        given = partial(clients.on_given_cluster, client=current)
+        return _open(given, "the current Dask client", work, check)
     if n_tasks > 1 and (cores := available_cores()) > 1:
         return AutomaticExecutor(work, cores, n_tasks, model_key, check)
     return InProcessExecutor(work)
@@ -73,11 +79,21 @@ def _is_dask_object(client: object) -> bool:
     return isinstance(client, distributed.Client) or hasattr(client, "scheduler_address")
 
 
-def _pack_for(place: str, work: Work[Task, Value], check: ModelCheck | None) -> bytes:
+def _open(
+    connect: Callable[[bytes], Executor[Any, Any]],
+    place: str,
+    work: Work[Task, Value],
+    check: ModelCheck | None,
+) -> Executor[Task, Value]:
+    if check is None or not (samples := check.samples(thorough=False)):
+        return connect(_pack_for(place, work))
+    checked = CheckedWork(work, check.problem, samples)
+    return CheckingExecutor(connect(_pack_for(place, checked)), check, samples)
+
+
+def _pack_for(place: str, work: Work[Task, Value]) -> bytes:
     from polystart.cluster.pickling import UnpicklableWorkError, pack
 
-    if check is not None:
-        work = CheckedWork(work, check.problem, check.samples())
     try:
         return pack(work)
     except UnpicklableWorkError as error:

@@ -1,5 +1,6 @@
 """Outlive a scheduler: connect again, deliver the work again, and resubmit what was in flight."""
 
+import math
 import threading
 import time
 import warnings
@@ -18,13 +19,20 @@ _MAX_FRUITLESS_CONNECTIONS = 3
 class ReconnectingExecutor(Generic[Task, Value]):
     """`connect` raises `OSError` while it is worth trying again, and `ValueError` once not."""
 
-    def __init__(self, connect: Callable[[], Executor[Task, Value]]) -> None:
+    def __init__(
+        self, connect: Callable[[], Executor[Task, Value]], deadline: float = math.inf
+    ) -> None:
         self._connect = connect
-        self._executor: Executor[Task, Value] | None = connect()
+        self._executor: Executor[Task, Value] | None = None
         self._unfinished: dict[int, list[tuple[Task, Isolation | None]]] = {}  # By id of the task.
         self._attempt: Future[Executor[Task, Value]] | None = None
         self._lost_at = 0.0
         self._fruitless = 0
+        self._has_lost_one = False
+        if deadline == math.inf:
+            self._executor = connect()
+        else:
+            self._connect_until(deadline)
 
     @property
     def slots(self) -> int:
@@ -77,7 +85,16 @@ class ReconnectingExecutor(Generic[Task, Value]):
         executor, self._executor = self._executor, None
         if executor:
             executor.close()
-            self._lost_at = time.monotonic()
+            self._lost_at, self._has_lost_one = time.monotonic(), True
+
+    def _connect_until(self, deadline: float) -> None:
+        attempt = self._attempt = self._begin_connecting()
+        try:
+            if wait([attempt], _as_timeout(deadline - time.monotonic())).done:
+                self._executor, self._attempt = attempt.result(), None
+        except BaseException:
+            self.close()
+            raise
 
     def _begin_connecting(self) -> Future[Executor[Task, Value]]:
         """It takes seconds, in which the search must still be able to stop."""
@@ -96,7 +113,7 @@ class ReconnectingExecutor(Generic[Task, Value]):
         if self._fruitless >= _MAX_FRUITLESS_CONNECTIONS:
             raise SchedulerLostError(f"{self._fruitless} new connections finished no task")
         attempt = self._attempt = self._attempt or self._begin_connecting()
-        if not wait([attempt], min(max(timeout, 0), threading.TIMEOUT_MAX)).done:
+        if not wait([attempt], _as_timeout(timeout)).done:
             return
         self._attempt = None
         try:
@@ -113,11 +130,16 @@ class ReconnectingExecutor(Generic[Task, Value]):
         for copies in self._unfinished.values():
             for task, isolation in copies:
                 self._send(task, isolation)
-        warnings.warn(
-            "the Dask scheduler was lost; the search goes on with a new connection",
-            RuntimeWarning,
-            stacklevel=2,
-        )
+        if self._has_lost_one:
+            warnings.warn(
+                "the Dask scheduler was lost; the search goes on with a new connection",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+
+
+def _as_timeout(seconds: float) -> float:
+    return min(max(seconds, 0), threading.TIMEOUT_MAX)
 
 
 def _close_unwanted(attempt: Future[Executor[Task, Value]]) -> None:

@@ -54,9 +54,9 @@ def evaluate(problem: Problem, x: Floats) -> Values:
     return fun, np.concatenate([np.empty(0), *parts])
 
 
-def take_sample(problem: Problem, precision: float, x: Floats) -> Sample | None:
-    """None where the model fails. Repeating the call tells whether it is noisy."""
-    nudge = max(_NUDGE, precision)
+def take_sample(problem: Problem, precision: float, task: tuple[Floats, bool]) -> Sample | None:
+    """None where the model fails. A thorough one repeats the call, to tell whether it is noisy."""
+    (x, thorough), nudge = task, max(_NUDGE, precision)
     with Steps() as steps:
 
         def at(point: Floats) -> Values:
@@ -64,13 +64,14 @@ def take_sample(problem: Problem, precision: float, x: Floats) -> Sample | None:
             return evaluate(problem, point)
 
         try:
-            first = at(x)
-            nudged = at(
-                np.clip(x * (1 - nudge * np.linspace(1, 2, len(x))), problem.lower, problem.upper)
-            )
-            repeats = [first, at(x)]
-            if not all(map(np.array_equal, *repeats)):
-                repeats += [at(x) for _ in range(_NOISY_REPEATS)]
+            nudged = first = at(x)
+            repeats = [first]
+            if thorough:
+                near = x * (1 - nudge * np.linspace(1, 2, len(x)))
+                nudged = at(np.clip(near, problem.lower, problem.upper))
+                repeats.append(at(x))
+                if not all(map(np.array_equal, *repeats)):
+                    repeats += [at(x) for _ in range(_NOISY_REPEATS)]
             fun, rows = (_slack([one[k] for one in repeats], nudged[k], nudge) for k in (0, 1))
         except KeyboardInterrupt:
             raise

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from polystart.cluster.executor import ROUND_TRIP_SECONDS
 from polystart.minima.ledger import Ledger
 from polystart.problem.arrays import Ints
 from polystart.problem.outcomes import PENDING, Batch, Outcomes
@@ -55,6 +56,11 @@ class Pace:
     def is_settled(self) -> bool:
         """Whether enough has been timed that the first tasks' overhead no longer distorts it."""
         return self._fixed_size is not None or self._seconds >= 3 * _TASK_SECONDS
+
+    def tasks_to_fill(self, slots: int) -> float:
+        """The tasks in flight at which no slot is idle, since some are only on their way."""
+        each = max(self.seconds_per_start or math.inf, _TASK_SECONDS)
+        return slots * (1 + ROUND_TRIP_SECONDS / each)
 
     def longest_task(self, slots: int) -> float:
         if self._fixed_size is not None:
@@ -172,9 +178,10 @@ class Feeder:
             if in_flight > 2 * slots and not self._pace.is_settled:
                 break  # A deep queue would fill with batches that are far too small.
             # Starts that queue out of turn delay the ones that others wait for.
+            has_gaps = in_flight < self._pace.tasks_to_fill(slots)
             batch = backlog.take(
                 self._pace.next_size(backlog.size, slots),
-                look_ahead=in_flight < slots or backlog.size > _RESERVE * slots,
+                look_ahead=has_gaps or backlog.size > _RESERVE * slots,
                 seconds=self._pace.longest_task(slots),
             )
             if batch is None:
@@ -182,6 +189,9 @@ class Feeder:
                     raise RuntimeError("no start can be drawn, and no outcome is due")
                 break
             dispatcher.submit(batch)
+
+    def is_waiting_for_the_last(self) -> bool:
+        return not self._backlog.size and self._dispatcher.in_flight < self._dispatcher.slots
 
     def observe(self, arrived: list[Outcomes]) -> None:
         """Learn from outcomes that the ledger has just recorded."""

@@ -1,10 +1,10 @@
-"""The coordinator: hand out starts, take in outcomes, rank them. It never calls the model."""
+"""The coordinator: hand out starts, take in outcomes, rank them."""
 
 import math
 import warnings
 from collections import deque
-from collections.abc import Callable
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from time import monotonic
@@ -22,6 +22,12 @@ from polystart.search.batching import Feeder, Pace
 from polystart.search.failed_starts import failed_starts
 from polystart.search.repeats import GRACE_SECONDS, Repeats
 from polystart.search.stopping import Stopper, StoppingRules
+from polystart.search.verification import (
+    ProbingSolver,
+    confirm_minima,
+    first_points,
+    prepare_to_confirm,
+)
 from polystart.starts.source import Starts
 
 if TYPE_CHECKING:
@@ -56,36 +62,43 @@ def search(
 ) -> Findings:
     """Solve the starts of the plan and rank the ends. A failed start is a record, not an error."""
     from polystart.local.kernels import warn_if_interpreted
-    from polystart.search.dispatch import open_dispatcher
-    from polystart.search.verification import ProbingSolver, confirm_minima, first_points
 
-    began = monotonic()
+    began, problem = monotonic(), plan.solver.problem
     warn_if_interpreted()
-    n_tasks = math.ceil(plan.n_starts / (plan.batch_size or 1))
+    points = partial(first_points, problem, plan.starts, plan.n_starts)
+    precision, deadline = plan.solver.options.function_precision, plan.rules.deadline(began)
+    with closing(ModelCheck(problem, points, precision, plan.timeout, deadline)) as check:
+        with _resources(plan, client, workers, journal_spec, check) as (dispatcher, journal):
+            findings = Coordinator(plan, dispatcher, watch, journal, began).run(check)
+        if check.has_samples and findings.stop_reason != "cancelled":
+            check.deadline = max(deadline, monotonic() + GRACE_SECONDS)
+            confirm_minima(check, findings)
+    return findings
+
+
+@contextmanager
+def _resources(
+    plan: Plan, client: Any, workers: int | None, spec: "JournalSpec | None", check: ModelCheck
+) -> Iterator[tuple["Dispatcher", "Journal | None"]]:
+    from polystart.search.dispatch import open_dispatcher
+
     solver, journal, hint = plan.solver, None, "With run_dir=, such a search can be resumed."
-    points = partial(first_points, solver.problem, plan.starts, plan.n_starts)
-    precision, deadline = solver.options.function_precision, plan.rules.deadline(began)
-    check = ModelCheck(solver.problem, points, precision, plan.timeout, deadline)
     with ExitStack() as stack:
-        if journal_spec is not None:
+        if spec is not None:
             from polystart.cluster.placement import wants_cluster
             from polystart.search.signals import unwinding_on_signals
             from polystart.store.journal import Journal
 
             wants_cluster(client, workers)
-            hint = (
-                f"The finished starts are in {journal_spec.directory}; repeat the call to resume."
-            )
+            hint = f"The finished starts are in {spec.directory}; repeat the call to resume."
             stack.enter_context(unwinding_on_signals(hint))
-            journal = stack.enter_context(
-                closing(Journal(journal_spec, solver.problem, solver.options))
-            )
+            journal = stack.enter_context(closing(Journal(spec, solver.problem, solver.options)))
             solver = ProbingSolver.around(solver)
         dispatcher = open_dispatcher(
             solver,
             client=client,
             workers=workers,
-            n_tasks=n_tasks,
+            n_tasks=math.ceil(plan.n_starts / (plan.batch_size or 1)),
             timeout=plan.timeout,
             check=check,
         )
@@ -93,17 +106,13 @@ def search(
         if journal is not None:
             stack.callback(journal.flush)  # First, since closing a cluster can take long.
         try:
-            findings = Coordinator(plan, dispatcher, watch, journal, began).run()
+            yield dispatcher, journal
         except ConnectionError as error:
             if len(error.args) == 1:
                 error.args = (f"{str(error).rstrip('.')}. {hint}",)
             else:
                 error.add_note(hint)
             raise
-    if check.has_samples and findings.stop_reason != "cancelled":
-        check.deadline = max(deadline, monotonic() + GRACE_SECONDS)
-        confirm_minima(check, findings)
-    return findings
 
 
 class Coordinator:
@@ -126,7 +135,7 @@ class Coordinator:
         self._stopper = Stopper(plan.rules, self._ledger, began or monotonic())
         self._repeats = Repeats(dispatcher, self._receive, self._ledger, self._stopper, journal)
 
-    def run(self) -> Findings:
+    def run(self, check: ModelCheck | None = None) -> Findings:
         ledger, stopper, journal = self._ledger, self._stopper, self._journal
         timed_out = np.empty(0, np.intp)
         if journal is not None:
@@ -141,6 +150,9 @@ class Coordinator:
             self._enter(arrived)
             feeder.observe(arrived)
             stopper.check(has_news=bool(arrived))
+            if check is not None and stopper.reason is None and feeder.is_waiting_for_the_last():
+                prepare_to_confirm(check, ledger)
+                check = None
         if journal is not None and stopper.reason is None:
             self._retry(journal, timed_out)  # Last, or they could use up every call's time.
         ledger.close(stopper.prefix)

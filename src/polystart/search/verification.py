@@ -11,7 +11,8 @@ from polystart.cluster.isolation.steps import Steps
 from polystart.cluster.samples import evaluate
 from polystart.local.options import Options
 from polystart.local.solver import LocalSolver
-from polystart.minima.ledger import Findings
+from polystart.minima.ledger import Findings, Ledger
+from polystart.minima.ranking import rank
 from polystart.problem.arrays import Floats
 from polystart.problem.outcomes import Batch, Failure, Outcomes, row_type
 from polystart.problem.problem import AbandonStart, Function, Problem
@@ -45,6 +46,13 @@ def _projection(problem: Problem, start: Floats) -> list[Floats]:
     with suppress(AbandonStart), np.errstate(all="ignore"):
         LocalSolver(blank, Options(), None).solve_one_of_many(start.copy(), np.inf)
     return asked[:1]
+
+
+def prepare_to_confirm(check: "ModelCheck", ledger: Ledger) -> None:
+    """Evaluate the best minima so far while the last tasks run, since these seldom beat them."""
+    if check.has_samples:
+        groups = rank(ledger.rows, ledger.ranking)
+        check.prepare_to_confirm([ledger.rows["x"][group.index].copy() for group in groups])
 
 
 def confirm_minima(check: "ModelCheck", findings: Findings) -> None:

@@ -33,7 +33,7 @@ _BLOCK = 64
 _FIRST_EDGES = (0, len(_OPENING), 32, 64, 128, 256, 384, 640)
 """Where the first rounds begin. Each later one is as long as all before it."""
 _GENERATIONS = np.array(
-    [[0] * 4, [1] * 4, [2] * 4, [3] * 4, [3, 4, 3, 3], [4, 5, 4, 5], [5] * 4, [1, 2, 3, 4]]
+    [[0] * 4, [1] * 4, [2] * 4, [3] * 4, [2, 3, 2, 3], [4, 5, 4, 5], [5] * 4, [1, 2, 3, 4]]
 )
 """By round, those of each four bred starts; the last row holds for all later rounds.
 

@@ -21,6 +21,8 @@ from polystart.uncertainty.refitter import PausedError, Refitter
 
 Value = TypeVar("Value")
 _Batch: TypeAlias = list[tuple[int, Refits]]
+_Answers: TypeAlias = tuple[list[tuple[Value | None, Refits]], float]
+"""What each item of a batch gave, and the seconds that all took."""
 
 _POLL_SECONDS = 0.25
 _is_over: ContextVar[Callable[[], bool]] = ContextVar("is_over", default=lambda: False)
@@ -47,7 +49,7 @@ def stopping_when(is_over: Callable[[], bool]) -> Iterator[None]:
 class _Items(Generic[Value]):
     work: Callable[[int, Refitter], Value]
 
-    def __call__(self, batch: _Batch) -> tuple[list[tuple[Value | None, Refits]], float]:
+    def __call__(self, batch: _Batch) -> _Answers[Value]:
         """A paused item has the value None."""
         began, answers = perf_counter(), []
         with Steps() as steps:
@@ -73,50 +75,53 @@ def parallel_map(
     """`work` of each item, with its solves journalled under `name`. No `batch_size` adapts."""
     task = _Items(work)
     found: dict[int, Value | CutShort] = {}
-    with closing(RefitLog(context.directory, name)) as log:
+    with (
+        closing(RefitLog(context.directory, name)) as log,
+        closing(context.model_check()) as check,
+    ):
         for item in filter(log.known.__contains__, items):
             if (value := task.advance(item, Refitter(log.known[item]))) is not None:
                 found[item] = value
         if missing := [item for item in items if item not in found]:
-            found |= _run(task, missing, context, log, Pace(batch_size))
+            opened = open_executor(
+                task,
+                client=context.client,
+                workers=context.workers,
+                n_tasks=len(missing),
+                check=check,
+            )
+            with closing(RetryingExecutor(shared(opened), context.timeout)) as executor:
+                found |= _run(executor, missing, log, Pace(batch_size))
     return [found[item] for item in items]
 
 
 def _run(
-    task: _Items[Value], items: list[int], context: RefitContext, log: RefitLog, pace: Pace
+    executor: RetryingExecutor[_Batch, _Answers[Value]], items: list[int], log: RefitLog, pace: Pace
 ) -> dict[int, Value | CutShort]:
-    opened = open_executor(
-        task,
-        client=context.client,
-        workers=context.workers,
-        n_tasks=len(items),
-        check=context.model_check(),
-    )
     found: dict[int, Value | CutShort] = {}
     unsent = deque(items)
-    with closing(RetryingExecutor(shared(opened), context.timeout)) as executor:
-        while len(found) < len(items):
-            if _is_over.get()():
-                raise RuntimeError("stopped early; with a run directory, a repeat goes on")
-            while unsent and executor.room:
-                if not pace.is_settled and executor.in_flight > 2 * executor.slots:
-                    break  # A deep queue would fill with batches that are far too small.
-                size = min(pace.next_size(len(unsent), executor.slots), len(unsent))
-                chosen = [unsent.popleft() for _ in range(size)]
-                executor.submit([(item, dict(log.known[item])) for item in chosen])
-            for ended in executor.take(_POLL_SECONDS):
-                sent = [item for item, _ in ended.task]
-                if isinstance(ended, Done):
-                    answers, seconds = ended.value
-                    pace.observe(len(sent), seconds)
-                    for item, (value, refits) in zip(sent, answers, strict=True):
-                        log.add(item, refits)
-                        if value is not None:
-                            found[item] = value
-                else:
-                    found[sent[ended.step]] = CutShort(f"the model {ended.reason}")
-                unsent.extendleft(item for item in reversed(sent) if item not in found)
-                if len(found) < len(items) and (each := pace.seconds_per_start):
-                    executor.expect(each * (len(items) - len(found)))
-            log.write_if_due()
+    while len(found) < len(items):
+        if _is_over.get()():
+            raise RuntimeError("stopped early; with a run directory, a repeat goes on")
+        while unsent and executor.room:
+            if not pace.is_settled and executor.in_flight > 2 * executor.slots:
+                break  # A deep queue would fill with batches that are far too small.
+            size = min(pace.next_size(len(unsent), executor.slots), len(unsent))
+            chosen = [unsent.popleft() for _ in range(size)]
+            executor.submit([(item, dict(log.known[item])) for item in chosen])
+        for ended in executor.take(_POLL_SECONDS):
+            sent = [item for item, _ in ended.task]
+            if isinstance(ended, Done):
+                answers, seconds = ended.value
+                pace.observe(len(sent), seconds)
+                for item, (value, refits) in zip(sent, answers, strict=True):
+                    log.add(item, refits)
+                    if value is not None:
+                        found[item] = value
+            else:
+                found[sent[ended.step]] = CutShort(f"the model {ended.reason}")
+            unsent.extendleft(item for item in reversed(sent) if item not in found)
+            if len(found) < len(items) and (each := pace.seconds_per_start):
+                executor.expect(each * (len(items) - len(found)))
+        log.write_if_due()
     return found

@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from polystart.cluster.isolation.family import is_alive
+from tests.processes import is_alive
 
 PRELUDE = """
 import ctypes, os, pathlib, subprocess, threading
@@ -73,7 +73,7 @@ def test_a_hang_and_a_crash_cost_only_their_own_starts(launch, tmp_path, workers
     assert "[('converged', 2), ('crashed', 1), ('timed_out', 1)]" in script.communicate()[0]
     hung = [int(file.stem) for file in tmp_path.glob("*.pid")]
     assert len(hung) == (4 if workers else 2)  # For workers, a child samples the first starts.
-    eventually(lambda: not any(psutil.pid_exists(p) and is_alive(psutil.Process(p)) for p in hung))
+    eventually(lambda: not any(map(is_alive, hung)))
 
 
 def test_a_workers_death_costs_nothing(launch):

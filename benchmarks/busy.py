@@ -2,6 +2,7 @@
 
 import time
 from argparse import ArgumentParser, Namespace
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ _STRATEGIES = ("adaptive", "sobol")
 _WORKERS, _THREADS = 2, 16
 _SLOTS = _WORKERS * _THREADS
 _TARGETS = {256: 0.65, 1024: 0.88}
+_SEEDS = range(3)
 _STARTS_A_SLOT = 30
 _MEDIAN_SECONDS = 60.0
 
@@ -33,11 +35,17 @@ def run(arguments: Namespace) -> list[Target]:
         LocalCluster(n_workers=_WORKERS, threads_per_worker=_THREADS, **loopback) as cluster,
         Client(cluster) as client,
     ):
-        real_share("adaptive", _SLOTS, client)  # The workers import what they need.
+        real_share("adaptive", _SLOTS, client, 0)  # The workers import what they need.
         for starts, limit in _TARGETS.items():
-            real = [real_share(each, starts, client) for each in _STRATEGIES]
+            real = [
+                fmean(real_share(each, starts, client, seed) for seed in _SEEDS)
+                for each in _STRATEGIES
+            ]
             rows.append((f"{_SLOTS} real slots, {starts} starts", limit, real))
-            simulated = [simulated_share(each, even_times(starts), _SLOTS) for each in _STRATEGIES]
+            simulated = [
+                fmean(simulated_share(each, even_times(starts, seed), _SLOTS) for seed in _SEEDS)
+                for each in _STRATEGIES
+            ]
             rows.append((f"{_SLOTS} simulated slots, {starts} starts", limit, simulated))
     for slots in arguments.slots:
         seconds = heavy_times(_STARTS_A_SLOT * slots, _MEDIAN_SECONDS)
@@ -51,7 +59,7 @@ def run(arguments: Namespace) -> list[Target]:
     return [Target(f"Busy: {name}", shares[0], "at least", limit) for name, limit, shares in rows]
 
 
-def real_share(strategy: str, starts: int, client: Any) -> float:
+def real_share(strategy: str, starts: int, client: Any, seed: int) -> float:
     """Every call sleeps for a time drawn from its point, and a solve ends at its first call."""
 
     def sleepy(x: Array) -> Array:
@@ -65,6 +73,7 @@ def real_share(strategy: str, starts: int, client: Any) -> float:
         bounds=([0.0], [1.0]),
         n_starts=starts,
         strategy=strategy,
+        seed=seed,
         options=polystart.Options(check_derivatives=False),
         client=client,
         progress=False,

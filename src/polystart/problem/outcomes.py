@@ -58,6 +58,15 @@ class Detail:
     """For the same rows: INACTIVE, AT_LOWER, AT_UPPER or EQUALITY."""
 
 
+@dataclass(slots=True)
+class LikelihoodDetail(Detail):
+    """With the fields of `problem.Appraisal` that a result shows. `nll` holds one number."""
+
+    nll: Floats
+    fitted: Floats
+    sigma: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Batch:
     """One task: some starts, by index and point."""

@@ -7,7 +7,7 @@ Multipliers and active sets list their rows in that order: variables, linear row
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from polystart.problem.arrays import Floats
 
@@ -42,6 +42,41 @@ class NonlinearRows:
     upper: Floats
 
 
+class Appraisal(NamedTuple):
+    """What a likelihood says of one point."""
+
+    nll: float
+    """Its negative logarithm, with the constants and without the priors."""
+    chi2: float
+    fitted: Floats
+    sigma: Floats
+
+
+class Likelihood(Protocol):
+    """Residuals whose cost is the negative log-posterior plus a constant."""
+
+    @property
+    def function(self) -> Function: ...
+
+    @property
+    def separable(self) -> tuple[int, ...]:
+        """The variables whose best values have a closed form, given the others."""
+
+    def complete(self, x: Floats, lower: Floats, upper: Floats) -> Floats:
+        """x, with those values."""
+
+    def appraise(self, x: Floats) -> Appraisal: ...
+
+    def information(self, x: Floats) -> Floats:
+        """A J for which JᵀJ is Fisher's information, and Jᵀr still the cost's gradient."""
+
+    def roughened(self) -> "Likelihood | None":
+        """A cheaper and less accurate one, if there is any."""
+
+    def resampled(self, x: Floats, generator: Any) -> "Likelihood":
+        """That of data drawn from the model at x."""
+
+
 @dataclass(frozen=True)
 class Problem:
     """A validated problem. A missing side is infinite; `linear` has shape (0, n) when unused."""
@@ -55,6 +90,10 @@ class Problem:
     nonlinear: tuple[NonlinearRows, ...] = ()
     on_start: Callable[[], None] | None = None
     """Called before the first callback of each solve."""
+    logarithmic: tuple[int, ...] = ()
+    """The variables to solve for in their logarithms. No lower side is negative."""
+    likelihood: "Likelihood | None" = None
+    """If the residuals are its `function`."""
 
     @property
     def n(self) -> int:

@@ -1,4 +1,4 @@
-"""Formulas: text → postfix steps → a graph with derivatives → generated NumPy code."""
+"""Formulas: text → postfix steps → a graph with derivatives → a tape, or NumPy code."""
 
 from polystart.models.formula.compiled import Compiled, compile_formulas, linear_form
 from polystart.models.formula.parser import Formula, parse

@@ -5,17 +5,22 @@ from collections.abc import Callable, Mapping, Sequence
 from contextvars import copy_context
 from functools import cached_property
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from polystart.local.kernels import is_compiled
 from polystart.models.formula.derivatives import gradient
-from polystart.models.formula.functions import define
+from polystart.models.formula.functions import STEPWISE, define
 from polystart.models.formula.graph import PARAMETER, ROW, Graph
 from polystart.models.formula.parser import Formula
 from polystart.models.formula.source import SourceWriter, block, frontier
+from polystart.models.formula.taped import Taped
 from polystart.problem.arrays import Floats
 from polystart.problem.input_errors import InputError
+
+_MOST_TAPED_ROWS, _MOST_TAPED_NUMBERS = 500, 2**18
+"""On more rows NumPy's vectorised functions are faster, and more numbers leave the cache."""
 
 
 class _Functions(NamedTuple):
@@ -25,18 +30,27 @@ class _Functions(NamedTuple):
     """From that work."""
 
 
-class Compiled:
+class Compiled(Protocol):
     """Overflow and domain errors give inf or NaN. Each call returns a new array."""
+
+    def values(self, p: Floats) -> Floats:
+        """The values of all the formulas, one after another."""
+
+    def jacobian(self, p: Floats) -> Floats:
+        """Shape (values, parameters), with contiguous columns."""
+
+
+class _Generated:
+    """Generated NumPy code."""
 
     def __init__(self, fast: str, careful: str, columns: Sequence[Floats]) -> None:
         self._sources, self._columns = (fast, careful), columns
         self._last: tuple[bytes | None, Any] = None, None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Compiled, (*self._sources, self._columns)
+        return _Generated, (*self._sources, self._columns)
 
     def values(self, p: Floats) -> Floats:
-        """The values of all the formulas, one after another."""
         p = np.asarray(p, np.float64)
         try:
             values, work = self._fast.values(p.tolist())
@@ -46,7 +60,6 @@ class Compiled:
         return values
 
     def jacobian(self, p: Floats) -> Floats:
-        """Shape (values, parameters), with contiguous columns."""
         p = np.asarray(p, np.float64)
         point, work = self._last
         try:
@@ -103,11 +116,14 @@ def compile_formulas(
     first_slope = len(graph)
     slopes = [gradient(graph, output, inputs) for output in outputs]
     sizes = [_size(formula, scope, columns) for formula in formulas]
+    is_small = sizes[0] <= _MOST_TAPED_ROWS and sizes[0] * len(graph) <= _MOST_TAPED_NUMBERS
+    if is_compiled() and is_small and len(set(sizes)) == 1:
+        return Taped(graph, first_slope, (inputs, outputs, slopes), columns, sizes[0])
     layout = _Layout(inputs, list(columns), outputs, sizes, slopes)
     fast, careful = (
         _source(SourceWriter(graph, first_slope, care), layout) for care in (False, True)
     )
-    return Compiled(fast, careful, list(columns.values()))
+    return _Generated(fast, careful, list(columns.values()))
 
 
 def linear_form(
@@ -119,6 +135,8 @@ def linear_form(
     output = graph.add_formula(formula, scope)
     slopes = gradient(graph, output, [scope[name] for name in parameters])
     if graph.depends[output] & ROW or any(node not in graph.numbers for node in slopes):
+        return None
+    if any(graph.operations[node] in (*STEPWISE, "if") for node in graph.needed([output])):
         return None
     at_origin = graph.add_formula(formula, scope | dict.fromkeys(parameters, graph.zero))
     terms = np.array([graph.numbers[node] for node in (*slopes, at_origin)])

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
+from polystart.models.formula.functions import STEPWISE
 from polystart.models.formula.graph import PARAMETER, ROW, Graph
 from polystart.models.formula.parser import Formula, parse
 
@@ -52,10 +53,11 @@ def gradient(graph: Graph, output: int, inputs: Sequence[int]) -> list[int]:
     """The nodes of ∂output/∂input, for inputs that are marked PARAMETER."""
     slopes = {output: _Slope(graph.one, graph.one, graph.one)}
     for node in reversed(graph.needed([output])):
-        if node not in slopes or not graph.operands[node]:
+        if node not in slopes or graph.operations[node] in STEPWISE:
             continue
         for index, operand in enumerate(graph.operands[node]):
-            if graph.depends[operand] & PARAMETER:
+            is_condition = (graph.operations[node], index) == ("if", 0)
+            if graph.depends[operand] & PARAMETER and not is_condition:
                 slope = slopes[node]
                 for operation, factor in _partial(graph, node, index):
                     slope = _scaled(graph, slope, operation, factor)
@@ -103,12 +105,21 @@ def _partial(graph: Graph, node: int, index: int) -> Iterator[tuple[str, int]]:
             yield from [("*", node), ("*", graph.apply("log_base", a))]
         case "abs", _:
             yield "*", graph.apply("sign", a)
-        case "min" | "max", _:
-            first = graph.apply("at_most", *(operands if operation == "min" else (b, a)))
-            yield "*", graph.apply("-", graph.one, first) if index else first
+        case "min" | "max" | "if", _:
+            yield "*", _is_chosen(graph, node, index)
         case _:
             for factor in _rule(operation, index):
                 yield "*", graph.add_formula(factor, {"u": a, "v": b})
+
+
+def _is_chosen(graph: Graph, node: int, index: int) -> int:
+    """1 where a min, max or if takes this operand, and otherwise 0."""
+    operation, operands = graph.operations[node], graph.operands[node]
+    first = operands[0]
+    if operation != "if":
+        first = graph.apply("<=" if operation == "min" else ">=", *operands)
+    is_last = index == len(operands) - 1
+    return graph.apply("if", first, graph.number(not is_last), graph.number(is_last))
 
 
 @cache

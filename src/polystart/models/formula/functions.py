@@ -24,19 +24,19 @@ def _special(name: str) -> Callable[[Any], Any]:
 
 
 def _times(a: Any, b: Any) -> Any:
-    """A product in the chain rule, where a zero factor outweighs an infinite one."""
-    return _zero_if_indeterminate(a * b, a, b)
+    """A product in the chain rule. Zero outweighs anything, such as a branch that is not taken."""
+    return _zero_if_indeterminate(a * b, (a == 0) | (b == 0))
 
 
 def _over(a: Any, b: Any) -> Any:
-    return _zero_if_indeterminate(a / b, a, b, a == 0)
+    return _zero_if_indeterminate(a / b, a == 0)
 
 
-def _zero_if_indeterminate(result: Any, a: Any, b: Any, allowed: Any = True) -> Any:
+def _zero_if_indeterminate(result: Any, allowed: Any) -> Any:
     lost = np.isnan(result)
     if not lost.any():
         return result
-    return np.where(lost & allowed & ~np.isnan(a) & ~np.isnan(b), 0.0, result)[()]
+    return np.where(lost & allowed, 0.0, result)[()]
 
 
 _SAME_NAME = (
@@ -47,21 +47,26 @@ FUNCTIONS = {name: Operation(getattr(math, name), getattr(np, name)) for name in
     "erf": Operation(math.erf, _special("erf")),
     "erfc": Operation(math.erfc, _special("erfc")),
     "abs": Operation(abs, np.abs),
+    "floor": Operation(lambda x: float(math.floor(x)), np.floor),
+    "sign": Operation(lambda x: math.copysign(1.0, x) if abs(x) > 0 else x, np.sign),
     "pow": Operation(math.pow, np.power),
     # The built-in min and max can drop a NaN.
     "min": Operation(lambda a, b: a if a <= b or math.isnan(a) else b, np.minimum),
     "max": Operation(lambda a, b: a if a >= b or math.isnan(a) else b, np.maximum),
 }
 ALIASES = {"ln": "log"} | {"arc" + name[1:]: name for name in _SAME_NAME if name[0] == "a"}
-BINARY = ("atan2", "pow")
+ARITIES = dict.fromkeys(FUNCTIONS, 1) | {"atan2": 2, "pow": 2, "ceil": 1, "mod": 2, "if": 3}
 VARIADIC = ("min", "max")
 
 OPERATIONS = FUNCTIONS | {
-    "sign": Operation(lambda x: math.copysign(1.0, x) if abs(x) > 0 else x, np.sign),
+    "if": Operation(lambda c, a, b: a if c else b, lambda c, a, b: np.where(c, a, b)[()]),
+    "below": Operation(lambda a, b: float(a < b), lambda a, b: np.less(a, b) * 1.0),
     "at_most": Operation(lambda a, b: float(a <= b), lambda a, b: np.less_equal(a, b) * 1.0),
     # 0^b does not change with b.
     "log_base": Operation(lambda x: math.log(x or 1.0), lambda x: np.log(x + (x == 0))),
 }
+STEPWISE = ("below", "at_most", "floor", "sign")
+"""These are constant between their jumps."""
 ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "neg": np.negative}
 
 

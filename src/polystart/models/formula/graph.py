@@ -6,6 +6,8 @@ folded as floats, and no rewrite changes where a formula is defined.
 
 import math
 from collections.abc import Iterable, Mapping
+from functools import reduce
+from operator import or_
 
 import numpy as np
 
@@ -16,6 +18,24 @@ from polystart.problem.input_errors import InputError
 # What a node depends on. A ROW input differs from one observation, or instant, to the next.
 PARAMETER, ROW = 1, 2
 _SMALL_POWERS = (2.0, 3.0, 4.0)
+_A, _B, _FALSE, _TRUE = ("name", "a"), ("name", "b"), ("number", 0.0), ("number", 1.0)
+_TRUTH_OF_B = (_B, _TRUE, _FALSE, ("if", 3))
+_SHORTHANDS = {
+    name: Formula(name, steps)
+    for name, steps in {
+        "<": (_A, _B, ("below", 2)),
+        ">": (_B, _A, ("below", 2)),
+        "<=": (_A, _B, ("at_most", 2)),
+        ">=": (_B, _A, ("at_most", 2)),
+        "=": (_A, _B, ("<=", 2), _A, _B, (">=", 2), ("*", 2)),
+        "!=": (_A, _B, ("=", 2), ("not", 1)),
+        "not": (_A, _FALSE, _TRUE, ("if", 3)),
+        "and": (_A, *_TRUTH_OF_B, _FALSE, ("if", 3)),
+        "or": (_A, _TRUE, *_TRUTH_OF_B, ("if", 3)),
+        "ceil": (_A, ("neg", 1), ("floor", 1), ("neg", 1)),
+        "mod": (_A, _B, _A, _B, ("/", 2), ("floor", 1), ("*", 2), ("-", 2)),
+    }.items()
+}
 
 
 class Graph:
@@ -42,9 +62,14 @@ class Graph:
 
     def add_formula(self, formula: Formula, scope: Mapping[str, int]) -> int:
         stack: list[int] = []
+        defined: dict[str, int] = {}
         for kind, value in formula.steps:
             if kind == "number":
                 stack.append(self.number(value))
+            elif kind == "define":
+                defined[value] = stack.pop()
+            elif kind == "name" and value in defined:
+                stack.append(defined[value])
             elif kind == "pi":
                 stack.append(scope["pi"] if "pi" in scope else self.number(math.pi))
             elif kind != "name":
@@ -56,6 +81,11 @@ class Graph:
         return stack[0]
 
     def apply(self, operation: str, *operands: int) -> int:
+        if operation in _SHORTHANDS:
+            scope = dict(zip("ab", operands, strict=False))
+            return self.add_formula(_SHORTHANDS[operation], scope)
+        if operation == "if" and operands[0] in self.numbers:
+            return operands[1 if self.numbers[operands[0]] else 2]
         if all(node in self.numbers for node in operands):
             function = ARITHMETIC.get(operation) or OPERATIONS[operation].array
             with np.errstate(all="ignore"):
@@ -64,7 +94,7 @@ class Graph:
             return simpler
         key = (operation, tuple(sorted(operands)) if operation in {"+", "*"} else operands)
         if key not in self._known:
-            depends = self.depends[operands[0]] | self.depends[operands[-1]]
+            depends = reduce(or_, (self.depends[node] for node in operands))
             self._known[key] = self._append(*key, depends)
         return self._known[key]
 

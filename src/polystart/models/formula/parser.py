@@ -3,16 +3,21 @@
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from polystart.models.formula.functions import ALIASES, BINARY, FUNCTIONS, VARIADIC
+from polystart.models.formula.functions import ALIASES, ARITIES, VARIADIC
 from polystart.models.formula.tokens import Token, mistake, tokenise
 from polystart.problem.input_errors import InputError
+from polystart.problem.wording import plural
 
 MAX_DEPTH = 100
 _PRECEDENCE = {"+": 1, "-": 1, "*": 2, "/": 2, "^": 4}
 _SIGN = 3
+COMPARISONS = ("<", "<=", ">", ">=", "=", "!=")
 
 Step: TypeAlias = tuple[str, Any]
-"""("number", value), ("name", text), ("pi", None), or an operation and its number of operands."""
+"""("number", value), ("name", text), ("pi", None), or an operation and its number of operands.
+
+("define", text) takes a value off the stack, and gives it that name for the later steps.
+"""
 
 
 @dataclass(frozen=True)
@@ -23,7 +28,9 @@ class Formula:
     @property
     def names(self) -> tuple[str, ...]:
         """In order of appearance. A bare `pi` is left out, since nobody need supply it."""
-        return tuple(dict.fromkeys(value for kind, value in self.steps if kind == "name"))
+        defined = {value for kind, value in self.steps if kind == "define"}
+        named = (value for kind, value in self.steps if kind == "name" and value not in defined)
+        return tuple(dict.fromkeys(named))
 
 
 def parse(text: str) -> Formula:
@@ -33,7 +40,14 @@ def parse(text: str) -> Formula:
     return formula
 
 
+def parse_condition(text: str) -> Formula:
+    """A formula that may be a comparison without brackets."""
+    return Parser(text).whole()
+
+
 class Parser:
+    """Conditions stand within brackets, so that an equation or a constraint splits at its sign."""
+
     def __init__(self, text: str) -> None:
         self._text, self._tokens = text, tokenise(text)
         self._index = 0
@@ -47,6 +61,12 @@ class Parser:
         start, self._steps = self.token.start, []
         self._expression(0, 0)
         return Formula(self._text[start : self.token.start].rstrip(), tuple(self._steps))
+
+    def whole(self) -> Formula:
+        """All the text, which may be a condition without brackets."""
+        self._condition(0)
+        self.finish()
+        return Formula(self._text, tuple(self._steps))
 
     def take(self, *operators: str) -> str | None:
         """Pass the next token if it is one of these."""
@@ -68,11 +88,51 @@ class Parser:
         if token.kind != "operator" or token.text == "(":
             spaced = token.kind == before.kind == "name"
             hint = " (a name with spaces goes in `backticks`)" if spaced else ""
-            if before.kind == "name" and before.text in FUNCTIONS:
+            if before.kind == "name" and before.text in ARITIES:
                 hint = f" (the function is written {before.text}(...))"
             return self._error(f"an operator such as * is missing{hint}")
         causes = {")": "this bracket was never opened", ",": "unexpected ',' (decimals take a '.')"}
+        causes |= {sign: f"write {sign}=, or put a condition in brackets" for sign in "<>"}
+        causes |= {"&&": "write and", "||": "write or", "!": "write not"}
         return self._error(causes.get(token.text, f"unexpected {token.text!r}"))
+
+    def _take_word(self, word: str) -> bool:
+        is_there = (self.token.kind, self.token.text) == ("name", word)
+        self._index += is_there
+        return is_there
+
+    def _condition(self, depth: int) -> None:
+        self._conjunction(depth)
+        while self._take_word("or"):
+            self._conjunction(depth)
+            self._steps.append(("or", 2))
+
+    def _conjunction(self, depth: int) -> None:
+        self._negation(depth)
+        while self._take_word("and"):
+            self._negation(depth)
+            self._steps.append(("and", 2))
+
+    def _negation(self, depth: int) -> None:
+        # Before an operator, `not` is a name like any other.
+        after = self._tokens[min(self._index + 1, len(self._tokens) - 1)]
+        is_negated = (after.kind != "operator" or after.text == "(") and self._take_word("not")
+        self._comparison(depth)
+        if is_negated:
+            self._steps.append(("not", 1))
+
+    def _comparison(self, depth: int) -> None:
+        """A chain such as 1 < t <= 2 holds if each link does."""
+        self._expression(0, depth)
+        link = None
+        while sign := self.take(*COMPARISONS):
+            if link is not None:
+                self._steps.append(("name", link))
+            self._expression(0, depth)
+            is_first, link = link is None, f"\0{self._index}"
+            if self.token.kind == "operator" and self.token.text in COMPARISONS:
+                self._steps += [("define", link), ("name", link)]
+            self._steps += [(sign, 2)] if is_first else [(sign, 2), ("and", 2)]
 
     def _expression(self, floor: int, depth: int) -> None:
         self._operand(depth)
@@ -94,7 +154,7 @@ class Parser:
             if sign == "-":
                 self._steps.append(("neg", 1))
         elif self.take("("):
-            self._expression(0, depth + 1)
+            self._condition(depth + 1)
             self._close(token)
         elif token.kind in {"operator", "end"}:
             raise self._error("a number, a name or a bracket is missing")
@@ -117,29 +177,34 @@ class Parser:
 
     def _call(self, token: Token, depth: int) -> None:
         name = ALIASES.get(token.text, token.text)
-        if name not in FUNCTIONS:
+        if name not in ARITIES:
             raise self._error(_unknown_function(name), token)
-        opening, count = self._tokens[self._index - 1], 1
-        self._expression(0, depth + 1)
-        while self.take(","):
-            self._expression(0, depth + 1)
-            count += 1
-        self._close(opening)
+        count, wanted = self._arguments(depth), ARITIES[name]
         if name in VARIADIC:
             if count == 1:
                 raise self._error(f"{name} takes 2 or more arguments", token)
             self._steps += [(name, 2)] * (count - 1)
-        elif count == (wanted := 2 if name in BINARY else 1):
+        elif count == wanted:
             self._steps.append((name, count))
         else:
-            arguments = "1 argument" if wanted == 1 else "2 arguments"
-            raise self._error(f"{token.text} takes {arguments}, not {count}", token)
+            raise self._error(
+                f"{token.text} takes {plural(wanted, 'argument')}, not {count}", token
+            )
+
+    def _arguments(self, depth: int) -> int:
+        opening, count = self._tokens[self._index - 1], 1
+        self._condition(depth + 1)
+        while self.take(","):
+            self._condition(depth + 1)
+            count += 1
+        self._close(opening)
+        return count
 
 
 def _unknown_function(name: str) -> str:
     from difflib import get_close_matches
 
     name = name[:60]
-    near = get_close_matches(name.lower(), [*FUNCTIONS, *ALIASES], n=1)
+    near = get_close_matches(name.lower(), [*ARITIES, *ALIASES], n=1)
     guess = f"{near[0]}(...) or " if near else ""
     return f"{name!r} is not a function (did you mean {guess}{name}*(...)?)"

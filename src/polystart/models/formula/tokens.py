@@ -9,10 +9,10 @@ from polystart.problem.input_errors import InputError
 MAX_LENGTH = 20_000
 _SHOWN = 35
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+\-−]?[0-9]+)?")
-_OPERATOR = re.compile(r"\*\*|<=|>=|==|[-+*/^(),=−×·⋅÷≤≥]")
-_SPELLINGS = {"**": "^", "==": "=", "−": "-", "÷": "/", "≤": "<=", "≥": ">="}
+_OPERATOR = re.compile(r"\*\*|<=|>=|==|!=|&&|\|\||[-+*/^(),=<>!−×·⋅÷≤≥≠]")
+_SPELLINGS = {"**": "^", "==": "=", "−": "-", "÷": "/", "≤": "<=", "≥": ">=", "≠": "!="}
 _SPELLINGS |= dict.fromkeys("×·⋅", "*")
-_HINTS = {"<": "write <=", ">": "write >=", "²": "write ^2", "³": "write ^3"}
+_HINTS = {"²": "write ^2", "³": "write ^3"}
 _HINTS |= dict.fromkeys("[]{}", "use round brackets, or put a whole name in `backticks`")
 
 

@@ -1,0 +1,46 @@
+"""From nodes of a graph to instructions. Node i lives in register i."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polystart.models.formula.graph import Graph
+from polystart.models.formula.tape import opcodes
+from polystart.problem.arrays import Floats
+
+Code: TypeAlias = NDArray[np.intc]
+
+_OPCODES = {"+": "ADD", "-": "SUBTRACT", "*": "MULTIPLY", "/": "DIVIDE", "if": "WHERE"}
+_IN_SLOPES = _OPCODES | {"*": "TIMES", "/": "OVER"}
+
+
+def as_code(rows: Any, width: int = 1) -> Code:
+    return np.array(rows, np.intc).reshape(-1, width)
+
+
+def initial_registers(graph: Graph) -> Floats:
+    registers = np.zeros(len(graph))
+    registers[list(graph.numbers)] = list(graph.numbers.values())
+    return registers
+
+
+def lower(
+    graph: Graph, outputs: Sequence[int], first_slope: int, given: Iterable[int] = ()
+) -> Code:
+    """Compute `outputs` from the inputs and `given`. Nodes from `first_slope` on are slopes."""
+    nodes = [node for node in graph.needed(outputs, given) if graph.operands[node]]
+    uses = Counter([*outputs, *(operand for node in nodes for operand in graph.operands[node])])
+    code: dict[int, list[int]] = {}
+    for node in nodes:
+        operation, operands = graph.operations[node], graph.operands[node]
+        names = _IN_SLOPES if node >= first_slope else _OPCODES
+        opcode = getattr(opcodes, names.get(operation, operation.upper()))
+        for term, other in (operands, operands[::-1]) if operation == "+" else ():
+            if uses[term] == 1 and term in code and code[term][0] == opcodes.TIMES:
+                opcode, operands = opcodes.ADD_TIMES, (*code.pop(term)[2:4], other)
+                break
+        code[node] = [opcode, node, *operands, *[operands[0]] * (3 - len(operands))]
+    return as_code(list(code.values()), opcodes.WIDTH)

@@ -1,0 +1,1 @@
+"""Noise with parameters of its own, and priors, as a least-squares problem."""

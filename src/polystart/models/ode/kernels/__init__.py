@@ -1,0 +1,1 @@
+"""The compiled loops of a simulation. `runner` drives the others."""

@@ -1,5 +1,8 @@
 """Constrained multistart least squares, in one process or on a Dask cluster."""
 
+from importlib import import_module
+from typing import Any
+
 from polystart import old_pickles
 from polystart.api.functions import curve_fit, least_squares, load
 from polystart.cluster.connection import Connection
@@ -12,6 +15,14 @@ from polystart.store.errors import RunDirectoryError
 from polystart.version import __version__
 
 old_pickles.install()
+
+
+def __getattr__(name: str) -> Any:
+    """`polystart.petab` is imported on first use, since most programs never need it."""
+    if name != "petab":
+        raise AttributeError(f"module 'polystart' has no attribute {name!r}")
+    return import_module("polystart.petab")
+
 
 __all__ = [
     "Bootstrap",

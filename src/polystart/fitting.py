@@ -1,17 +1,18 @@
 """`OdeModel`: differential equations in formula text, and their fit to data."""
 
-import warnings
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polystart.api.runner import RunInputs, Settings, run
-from polystart.local.options import Options
-from polystart.models.ode.simulator import OdeSimulator, as_array, place_of
+from polystart.api.runner import RunInputs, run_and_warn, settings_for
+from polystart.models.likelihood.priors import parse_prior
+from polystart.models.likelihood.setup import with_likelihood
+from polystart.models.ode.arguments import as_array, place_of
+from polystart.models.ode.simulator import OdeSimulator
 from polystart.problem.input_errors import InputError
+from polystart.problem.log_scale import with_log_scale
 from polystart.problem.presentation import Presentation
 from polystart.problem.setup import build_setup, residual_function
 from polystart.result import Result
@@ -32,8 +33,15 @@ class OdeModel(OdeSimulator):
         constants: Names with fixed values.
         rtol: The integrator's relative tolerance.
         atol: Its absolute tolerance, one for all or one a state. None follows each state's size.
-        method: "LSODA", which detects stiffness, or "BDF", "Radau", "DOP853" or "RK45".
+        method: None is the compiled integrator. SciPy's are "LSODA", "BDF", "Radau", "DOP853"
+            and "RK45".
         max_calls: Evaluations of `rhs` after which an integration counts as failed.
+        define: Named quantities that every formula may use.
+        doses: Dicts of `state`, `amount` and `time`, and for repeats `every` and `count`.
+        events: Dicts of `when`, a condition, and `set`, the new values of some states.
+        steady_start: Let the system come to rest from `initial` before `t0`.
+        noise: The formula of sigma, for all observables or by name. It may use `fitted`.
+        log_noise: The same for noise that is added to the natural logarithm.
     """
 
     def fit(
@@ -47,14 +55,29 @@ class OdeModel(OdeSimulator):
         bounds: Any = None,
         constraints: Any = (),
         start_box: Any = None,
+        log_scale: bool | Sequence[str] = False,
+        priors: Mapping[str, str] | None = None,
         **keywords: Any,
     ) -> Result:
         """Fit the parameters to data. The other keywords are those of `least_squares`.
 
-        `bounds` and `start_box` may also map parameters to (lower, upper).
+        `bounds` and `start_box` may also map parameters to (lower, upper). `log_scale` names the
+        parameters to search in their logarithms; True is all. `priors` are like "normal(1, 0.2)".
         """
-
-        residuals, n = self.residuals(times, data, sigma), len(self.parameters)
+        names = (
+            self.parameters
+            if log_scale is True
+            else [log_scale]
+            if isinstance(log_scale, str)
+            else log_scale or ()
+        )
+        logarithmic = [place_of(name, self.parameters, "log_scale") for name in names]
+        spread = (
+            dict.fromkeys(self._system.noise, 1.0) | dict(sigma)
+            if isinstance(sigma, Mapping)
+            else sigma
+        )
+        residuals, n = self._residuals(times, data, spread, logarithmic), len(self.parameters)
         if not n:
             raise InputError("the model has no parameter to fit")
         if not isinstance(absolute_sigma, bool | np.bool_):
@@ -70,21 +93,32 @@ class OdeModel(OdeSimulator):
         )
         if setup.problem.n != n:
             raise InputError(f"the parameters are {self.parameters}: {n}, not {setup.problem.n}")
-        settings = Settings(**keywords)
-        options = Options() if settings.options is None else settings.options
-        if isinstance(options, Options):
-            precision = max(options.function_precision, self.function_precision)
-            settings = replace(settings, options=replace(options, function_precision=precision))
+        setup = with_log_scale(setup, logarithmic, self.parameters)
+        if self._system.noise or priors:
+            self._require_noise(sigma)
+            known = {
+                self.parameters[place_of(name, self.parameters, "priors")]: parse_prior(text)
+                for name, text in (priors or {}).items()
+            }
+            setup = with_likelihood(setup, self._source(residuals), known, self.parameters)
         style = Presentation(
             names=self.parameters,
-            absolute_sigma=bool(absolute_sigma),
-            series=self._series(self._observed_times(times), residuals),
+            absolute_sigma=bool(absolute_sigma) or setup.problem.likelihood is not None,
+            series=self._series(residuals),
+            equations=tuple(self._system.lines()),
         )
         inputs = RunInputs(data={"times": times, "data": residuals.data, "sigma": residuals.weight})
-        result, cautions = run(setup, settings, style, inputs)
-        for caution in cautions:
-            warnings.warn(caution, stacklevel=2)
-        return result
+        return run_and_warn(setup, settings_for(keywords, self.function_precision), style, inputs)
+
+    def _require_noise(self, sigma: Any) -> None:
+        """A likelihood needs the size of each observable's noise, from one source."""
+        modelled = self._system.noise
+        given = [] if sigma is None else sigma if isinstance(sigma, Mapping) else self.observables
+        for name in self.observables:
+            if (name in modelled) == (name in given):
+                raise InputError(
+                    f"with noise or priors, {name} needs one of noise, log_noise and sigma"
+                )
 
     def _box(self, box: Any, what: str) -> Any:
         if not isinstance(box, Mapping):

@@ -94,6 +94,7 @@ def present(
         _adaptive=style.adaptive,
         _names=tuple(style.names),
         _series=tuple(style.series),
+        _equations=tuple(style.equations),
         _context=context,
     )
 

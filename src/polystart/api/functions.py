@@ -1,7 +1,6 @@
 """The native front: `least_squares` and `curve_fit`, with SciPy's argument names."""
 
 import os
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any, Literal, cast
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from polystart.api.conclusion import load_result
-from polystart.api.runner import RunInputs, Settings, run
+from polystart.api.runner import RunInputs, Settings, run_and_warn
 from polystart.api.single_precision import WIDENED, resumes_unwidened
 from polystart.local.options import Options
 from polystart.problem.arguments import as_directory
@@ -109,7 +108,7 @@ def least_squares(
         options=options,
     )
     style = Presentation()
-    return _warned(*run(setup, settings, style, RunInputs(metadata=WIDENED if widen else None)))
+    return run_and_warn(setup, settings, style, RunInputs(metadata=WIDENED if widen else None))
 
 
 def curve_fit(  # noqa: PLR0917 - SciPy's order
@@ -200,7 +199,7 @@ def curve_fit(  # noqa: PLR0917 - SciPy's order
     inputs = RunInputs(
         data={"xdata": xdata, "ydata": ydata, "sigma": sigma}, metadata=WIDENED if widen else None
     )
-    return cast(CurveFitResult, _warned(*run(setup, settings, style, inputs)))
+    return cast(CurveFitResult, run_and_warn(setup, settings, style, inputs))
 
 
 def load(run_dir: str | os.PathLike[str]) -> Result:
@@ -232,9 +231,3 @@ def _curve_series(f: Callable[..., Any], data: Observations) -> tuple[Series, ..
     if is_labelled(x):
         smooth = partial(on_grid, curve)
     return (Series("data", "x", "y", data.predictors[0], y, weight, rows, smooth),)
-
-
-def _warned(result: Result, cautions: list[Warning]) -> Result:
-    for caution in cautions:
-        warnings.warn(caution, stacklevel=3)
-    return result

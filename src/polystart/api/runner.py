@@ -8,6 +8,7 @@ from pathlib import Path
 from threading import Event
 from time import monotonic
 from typing import TYPE_CHECKING, Any
+from warnings import warn
 
 from polystart.api.conclusion import conclude
 from polystart.cluster.agreement import ModelMismatchError
@@ -120,6 +121,26 @@ def run(
     return conclude(findings, seed, style, context)
 
 
+def run_and_warn(
+    setup: Setup, settings: Settings, style: Presentation, inputs: RunInputs
+) -> Result:
+    """For a public function to return. The warnings name the line that called it."""
+    result, cautions = run(setup, settings, style, inputs)
+    for caution in cautions:
+        warn(caution, stacklevel=3)
+    return result
+
+
+def settings_for(keywords: Mapping[str, Any], precision: float) -> Settings:
+    """For a model whose values are no more accurate than `precision`."""
+    settings = Settings(**keywords)
+    options = Options() if settings.options is None else settings.options
+    if not isinstance(options, Options):
+        return settings
+    precision = max(options.function_precision, precision)
+    return replace(settings, options=replace(options, function_precision=precision))
+
+
 def _journal_spec(
     directory: Path, declared: dict[str, Any], style: Presentation, inputs: RunInputs
 ) -> "JournalSpec":
@@ -149,6 +170,8 @@ def _plan(setup: Setup, settings: Settings, seed: int, rules: StoppingRules) -> 
     options = _DEFAULT_OPTIONS if settings.options is None else settings.options
     if not isinstance(options, Options):
         raise TypeError(f"options must be a polystart.Options, not {type(options).__name__}")
+    if options.check_derivatives and setup.problem.likelihood is not None:
+        raise ValueError("check_derivatives is for Jacobians that you wrote, not for a likelihood")
     n_best = as_count(settings.n_best, "n_best", 1)
     size = settings.batch_size
     return Plan(

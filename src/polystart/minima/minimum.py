@@ -7,7 +7,7 @@ import numpy as np
 
 from polystart.minima.covariance import Spread, correlation, spread
 from polystart.problem.arrays import Floats, Ints, Mask
-from polystart.problem.outcomes import Detail
+from polystart.problem.outcomes import Detail, LikelihoodDetail
 from polystart.problem.status import Status
 from polystart.problem.wording import abridged
 
@@ -30,6 +30,11 @@ class Minimum:
     _absolute_sigma: bool
     _has_twin: bool = False
     """Another minimum has the same cost."""
+
+    @property
+    def nll(self) -> float | None:
+        """The negative log-likelihood, without priors. None unless the noise is modelled."""
+        return float(self._detail.nll[0]) if isinstance(self._detail, LikelihoodDetail) else None
 
     @property
     def fun(self) -> Floats:
@@ -82,7 +87,13 @@ class Minimum:
 
     def __repr__(self) -> str:
         x = ", ".join(abridged([f"{value:.6g}" for value in self.x]))
-        return f"Minimum(cost={self.cost:.8g}, x=[{x}], hits={self.hits}, {describe_state(self)})"
+        name, value = score(self)
+        return f"Minimum({name}={value:.8g}, x=[{x}], hits={self.hits}, {describe_state(self)})"
+
+
+def score(minimum: Minimum) -> tuple[str, float]:
+    """What to show of its quality. The cost of a likelihood holds an arbitrary constant."""
+    return ("cost", minimum.cost) if minimum.nll is None else ("nll", minimum.nll)
 
 
 def describe_state(minimum: Minimum) -> str:

@@ -41,6 +41,7 @@ class SearchSummary:
     """What `profile` has computed, by name."""
     bootstrapped: Bootstrap | None = None
     """What `bootstrap` last computed."""
+    _equations: tuple[str, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:

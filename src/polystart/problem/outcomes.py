@@ -64,7 +64,7 @@ class LikelihoodDetail(Detail):
 
     nll: Floats
     fitted: Floats
-    sigma: Floats
+    bars: Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,3 +16,5 @@ class Presentation:
     """The starts from this index on are drawn, not given; None if that is not known."""
     adaptive: bool = False
     series: tuple[Series, ...] = ()
+    equations: tuple[str, ...] = ()
+    """The model, as lines of text."""

@@ -49,7 +49,8 @@ class Appraisal(NamedTuple):
     """Its negative logarithm, with the constants and without the priors."""
     chi2: float
     fitted: Floats
-    sigma: Floats
+    bars: Floats
+    """One sigma either side of each observation, shape (2, observations)."""
 
 
 class Likelihood(Protocol):

@@ -24,6 +24,8 @@ class Series:
     """A slice or a range is turned into indices."""
     curve: Callable[[Floats, Floats], Any] | None = None
     """`curve(p, x)` is the model at any x. It is neither stored nor pickled."""
+    condition: str = ""
+    """Series that have one, and the same `y_label`, are drawn together."""
 
     def __post_init__(self) -> None:
         rows: Any = self.rows

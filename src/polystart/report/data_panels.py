@@ -8,14 +8,14 @@ import numpy as np
 from polystart.minima.summary import SearchSummary
 from polystart.problem.arrays import Floats
 from polystart.problem.series import Series
-from polystart.report import drawing
+from polystart.report import condition_panels, drawing
 from polystart.report.drawing import BLUE, GREY, MUTED, ORANGE, Panel
+from polystart.report.fitted import error_bars, fitted_values, smooth_curve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-_CURVE_POINTS = 600
 _MOST_ERROR_BARS = 200
 
 
@@ -26,6 +26,8 @@ def has_residuals(result: SearchSummary) -> bool:
 def fit_panels(result: SearchSummary) -> list[Panel]:
     if not has_residuals(result):
         return []
+    if any(series.condition for series in result._series):
+        return condition_panels.fit_panels(result)
     return [
         Panel(f"Data and fit: {series.name or series.y_label}", partial(_fit, result, series))
         for series in result._series
@@ -35,16 +37,23 @@ def fit_panels(result: SearchSummary) -> list[Panel]:
 def residual_panels(result: SearchSummary) -> list[Panel]:
     if not has_residuals(result):
         return []
+    if any(series.condition for series in result._series):
+        errors = -result.fun[: sum(len(series.y) for series in result._series)]
+        return [
+            Panel(
+                "Residuals by measurement",
+                partial(_bare_residuals, errors, "measurement", "(data − fit) / σ"),
+            )
+        ]
     return [
         Panel(f"Residuals: {series.name or series.y_label}", partial(_residuals, result, series))
         for series in result._series
-    ] or [Panel("Residuals in the order returned", partial(_bare_residuals, result.fun))]
-
-
-def _fitted(result: SearchSummary, series: Series) -> Floats:
-    """NaN where a weight of zero hides the model's value."""
-    with np.errstate(all="ignore"):
-        return np.asarray(series.y + result.fun[series.rows] / series.weight)
+    ] or [
+        Panel(
+            "Residuals in the order returned",
+            partial(_bare_residuals, result.fun, "index", "residual"),
+        )
+    ]
 
 
 def _predictor(series: Series, fitted: Floats) -> Floats | None:
@@ -52,10 +61,6 @@ def _predictor(series: Series, fitted: Floats) -> Floats | None:
     x = np.asarray(series.x, float)
     is_a_count = series.curve is None and np.array_equal(x, np.arange(len(x)) + 1)
     return None if is_a_count and not _is_a_curve(x, fitted) else x
-
-
-def _is_weighted(series: Series) -> bool:
-    return bool(np.any(series.weight != 1))
 
 
 def _title(result: SearchSummary, series: Series) -> str:
@@ -68,7 +73,7 @@ def _title(result: SearchSummary, series: Series) -> str:
 
 
 def _fit(result: SearchSummary, series: Series, axes: "Axes") -> None:
-    fitted, title = _fitted(result, series), _title(result, series)
+    fitted, title = fitted_values(result, series), _title(result, series)
     if (x := _predictor(series, fitted)) is None:
         drawing.scatter(axes, fitted, series.y, BLUE, label="data")
         ends = [series.y.min(), series.y.max()]
@@ -77,9 +82,8 @@ def _fit(result: SearchSummary, series: Series, axes: "Axes") -> None:
     else:
         drawing.scale_x(axes, x)
         drawing.scatter(axes, x, series.y, BLUE, label="data")
-        if _is_weighted(series) and len(x) <= _MOST_ERROR_BARS:
-            spread = 1 / np.where(series.weight > 0, series.weight, np.nan)
-            axes.vlines(x, series.y - spread, series.y + spread, color=GREY, lw=1, zorder=1)
+        if (bars := error_bars(result, series)) is not None and len(x) <= _MOST_ERROR_BARS:
+            axes.vlines(x, bars[0], bars[1], color=GREY, lw=1, zorder=1)
         _model(axes, result, series, x, fitted)
         drawing.label(axes, series.x_label, series.y_label, title)
     drawing.legend(axes)
@@ -89,7 +93,7 @@ def _model(axes: "Axes", result: SearchSummary, series: Series, x: Floats, fitte
     shown = drawing.visible(axes, x, fitted)
     shown = shown[np.argsort(x[shown], kind="stable")]
     x, fitted = x[shown], fitted[shown]
-    if (smooth := _smooth(result, series, x, axes.get_xscale() == "log")) is not None:
+    if (smooth := smooth_curve(result, series, x, axes.get_xscale() == "log")) is not None:
         axes.plot(*smooth, color=ORANGE, linewidth=1.6, label="fit")
     elif _is_a_curve(x, fitted):
         axes.plot(x, fitted, color=ORANGE, linewidth=1.6, label="fit")
@@ -106,33 +110,15 @@ def _is_a_curve(x: Floats, fitted: Floats) -> bool:
     return bool(turns <= max(2, len(x) / 4))
 
 
-def _smooth(
-    result: SearchSummary, series: Series, x: Floats, logarithmic: bool
-) -> tuple[Floats, Floats] | None:
-    if series.curve is None or not len(x) or x[0] == x[-1] or len(x) > _CURVE_POINTS:
-        return None
-    grid = np.union1d(x, (np.geomspace if logarithmic else np.linspace)(x[0], x[-1], _CURVE_POINTS))
-    try:
-        with np.errstate(all="ignore"):
-            values = np.broadcast_to(np.asarray(series.curve(result.x, grid), float), grid.shape)
-    except Exception:  # A user's model need only work at the data's own points.
-        return None
-    # One that depends on the order or spacing of its points gives other values on a finer grid.
-    own_x, fitted = series.x, _fitted(result, series)
-    known = np.isfinite(fitted)
-    error = np.abs(np.interp(own_x[known], grid, values) - fitted[known])
-    return (grid, values) if (error <= 1e-3 * np.abs(fitted[known]).max()).all() else None
-
-
 def _residuals(result: SearchSummary, series: Series, axes: "Axes") -> None:
-    fitted, x_label = _fitted(result, series), series.x_label
+    fitted, x_label = fitted_values(result, series), series.x_label
     if (x := _predictor(series, fitted)) is None:
         x, x_label = fitted, f"fitted {series.y_label}"
     else:
         drawing.scale_x(axes, x)
     _zero_line(axes, result.fun[series.rows])
     drawing.scatter(axes, x, -result.fun[series.rows], BLUE)
-    y_label = "weighted (data − fit)" if _is_weighted(series) else "data − fit"
+    y_label = "data − fit" if error_bars(result, series) is None else "weighted (data − fit)"
     drawing.label(axes, x_label, y_label, _title(result, series))
 
 
@@ -142,8 +128,8 @@ def _zero_line(axes: "Axes", residuals: Floats) -> None:
         axes.set_ylim(-1, 1)
 
 
-def _bare_residuals(residuals: Floats, axes: "Axes") -> None:
+def _bare_residuals(residuals: Floats, x_label: str, y_label: str, axes: "Axes") -> None:
     _zero_line(axes, residuals)
     drawing.scatter(axes, np.arange(len(residuals), dtype=float), residuals, BLUE)
     drawing.whole_ticks(axes.xaxis)
-    drawing.label(axes, "index", "residual")
+    drawing.label(axes, x_label, y_label)

@@ -42,9 +42,24 @@ def as_json(result: SearchSummary) -> dict[str, Any]:
 def write_minima(result: SearchSummary, file: Destination) -> None:
     """One row for each minimum, best first."""
     fixed = ["rank", "cost", "hits", "status", "identifiable"]
-    header = [*fixed, *result.names, *(f"stderr({name})" for name in result.names)]
+    has_nll = any(m.nll is not None for m in result.minima)
+    header = [
+        *fixed,
+        *["nll"] * has_nll,
+        *result.names,
+        *(f"stderr({name})" for name in result.names),
+    ]
     rows = (
-        [rank, m.cost, m.hits, m.status.value, m.identifiable, *m.x.tolist(), *m.stderr.tolist()]
+        [
+            rank,
+            m.cost,
+            m.hits,
+            m.status.value,
+            m.identifiable,
+            *[m.nll] * has_nll,
+            *m.x.tolist(),
+            *m.stderr.tolist(),
+        ]
         for rank, m in enumerate(result.minima, start=1)
     )
     _write(file, header, rows)
@@ -99,6 +114,7 @@ def _minimum(found: Minimum, names: Sequence[str]) -> dict[str, Any]:
         "params": _by_name(names, found.x),
         "stderr": _by_name(names, found.stderr),
         "cost": _number(found.cost),
+        "nll": None if found.nll is None else _number(found.nll),
         "hits": int(found.hits),
         "status": found.status.value,
         "identifiable": found.identifiable,

@@ -21,6 +21,7 @@ from polystart.report.drawing import MOST_PANELS, PANEL_WIDTH, Panel
 _MOST_PARAMETERS = 500
 _LARGEST_MATRIX = 10
 _MOST_NAMES = 12
+_MOST_CONDITION_PANELS = 200
 _DPI = 180
 _DRAWING = threading.Lock()
 """Matplotlib does not promise that two threads can draw at once."""
@@ -101,11 +102,17 @@ def _figures(result: SearchSummary) -> dict[str, str]:
     n_run = result.counts.total() - result.counts["not_run"]
     if not result.minima:
         return {"Starts run": f"{n_run:,}", "Parameters": f"{len(result.x):,}"}
+    if (nll := result.minima[0].nll) is not None:
+        best = {"Negative log-likelihood": html_tables.number(nll, 8)}
+        size = {"Observations": f"{sum(len(series.y) for series in result._series):,}"}
+    else:
+        best = {"Best cost, ½‖r‖²": html_tables.number(result.cost)}
+        size = {"Residuals": f"{len(result.fun):,}" if len(result.fun) else "–"}
     return {
-        "Best cost, ½‖r‖²": html_tables.number(result.cost),
+        **best,
         "Starts that reached it": f"{result.minima[0].hits:,} of {n_run:,}",
         "Parameters": f"{len(result.x):,}",
-        "Residuals": f"{len(result.fun):,}" if len(result.fun) else "–",
+        **size,
     }
 
 
@@ -130,13 +137,18 @@ def _minima(result: SearchSummary) -> dict[str, Any]:
 def _pictures(result: SearchSummary) -> dict[str, Any]:
     fits, residuals = data_panels.fit_panels(result), data_panels.residual_panels(result)
     side_by_side = [panel for pair in zip(fits, residuals, strict=False) for panel in pair]
+    most = MOST_PANELS
+    if any(series.condition for series in result._series):
+        most = _MOST_CONDITION_PANELS
+        side_by_side = [*fits[:most], *residuals]
     search = search_panels.waterfall_panels(result)
     if len(result.minima) > 1:
         search += search_panels.parameter_panels(result)
     profiles = search_panels.profile_panels(result)
     return {
         "n_series": len(fits),
-        "data_images": [_image(panel) for panel in (side_by_side or residuals)[: 2 * MOST_PANELS]],
+        "most_series": most,
+        "data_images": [_image(panel) for panel in (side_by_side or residuals)[: 2 * most]],
         "search_images": [_image(panel) for panel in search],
         "profile_images": [_image(panel) for panel in profiles[:MOST_PANELS]],
     }

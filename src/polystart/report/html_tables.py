@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polystart.minima.minimum import Minimum, describe_state
+from polystart.minima.minimum import Minimum, describe_state, score
 from polystart.minima.summary import SearchSummary
 from polystart.problem.status import Status
 
@@ -36,7 +36,7 @@ def minima_table(result: SearchSummary) -> TextTable:
     rows = [
         [
             str(rank),
-            number(found.cost, 8),
+            number(score(found)[1], 8),
             f"{found.hits:,}",
             *map(number, found.x[: len(names)]),
             describe_state(found),
@@ -45,7 +45,13 @@ def minima_table(result: SearchSummary) -> TextTable:
     ]
     cuts = [_cut(len(rows), len(result.minima), "minima")]
     cuts.append(_cut(len(names), len(result.names), "parameters"))
-    header = ["Rank", "Cost", "Starts", *names, "Status"]
+    header = [
+        "Rank",
+        "Cost" if result.minima[0].nll is None else "−ln L",
+        "Starts",
+        *names,
+        "Status",
+    ]
     return TextTable(header, rows, [len(header) - 1], " ".join(filter(None, cuts)))
 
 

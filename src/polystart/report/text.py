@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Sequence
 
-from polystart.minima.minimum import Minimum, describe_state
+from polystart.minima.minimum import Minimum, describe_state, score
 from polystart.minima.summary import SearchSummary
 from polystart.problem.intervals import Profile
 from polystart.problem.wording import abridged, format_counts
@@ -33,14 +33,16 @@ def _ranking(minima: Sequence[Minimum], names: Sequence[str]) -> str:
     rows = [
         [
             str(rank),
-            f"{found.cost:.8g}",
+            f"{score(found)[1]:.8g}",
             str(found.hits),
             *abridged([f"{value:.6g}" for value in found.x]),
             describe_state(found),
         ]
         for rank, found in enumerate(minima[:_MOST_MINIMA], start=1)
     ]
-    return _table(["rank", "cost", "hits", *abridged(names), "status"], rows, len(minima))
+    return _table(
+        ["rank", score(minima[0])[0], "hits", *abridged(names), "status"], rows, len(minima)
+    )
 
 
 def variable_note(minimum: Minimum, j: int) -> str:

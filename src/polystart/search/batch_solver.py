@@ -12,6 +12,7 @@ from polystart.cluster.isolation.steps import NO_STEP, Steps
 from polystart.local.controls import Controls
 from polystart.local.end import End
 from polystart.local.options import Options, largest_violation
+from polystart.local.reduced_solver import ReducedSolver, make_solver
 from polystart.local.solver import LocalSolver
 from polystart.minima.details import DetailCeiling, prune_details, size_of
 from polystart.minima.ranking import RankingRules
@@ -55,9 +56,9 @@ class BatchSolver:
         return {name: value for name, value in vars(self).items() if name != "_solver"}
 
     @cached_property
-    def _solver(self) -> LocalSolver:
+    def _solver(self) -> LocalSolver | ReducedSolver:
         """Kept from task to task, since its work arrays cost more than a cheap solve."""
-        return LocalSolver(self.problem, self.options, self.controls)
+        return make_solver(self.problem, self.options, self.controls)
 
     def _solve(self, batch: Batch, steps: Steps) -> Outcomes:
         solve = self._solver.solve_one_of_many

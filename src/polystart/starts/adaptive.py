@@ -131,11 +131,11 @@ class AdaptiveStarts:
         from polystart.starts.breeding import Elite
 
         if generation not in self._elites or self._elites[generation][0] != below:
-            elite = Elite(rows[:0], None, self._feasibility_tol)
+            elite = Elite(rows[:0], None, self._feasibility_tol, self._prior())
             for first in range(0, below, _ROWS_AT_ONCE):
                 indices = np.arange(first, min(first + _ROWS_AT_ONCE, below))
                 ends = rows[indices[self.generations(indices) < generation]]
-                elite = Elite(ends, elite, self._feasibility_tol)
+                elite = Elite(ends, elite, self._feasibility_tol, self._prior())
             self._elites[generation] = below, elite
         return self._elites[generation][1]
 

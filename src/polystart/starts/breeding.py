@@ -11,7 +11,9 @@ from polystart.starts.scales import Scales
 _SIZE = 12
 _DISTINCT = 1e-3
 """Ends whose costs differ by less than this share count as one, so copies do not fill the elite."""
-_LOOSE = 6e-3
+_DISTINCT_LIKELIHOOD = 0.3
+"""The same as a difference, since the cost of a likelihood holds an arbitrary constant."""
+_LOOSE, _LOOSE_LIKELIHOOD = 6e-3, 1.0
 """A variable whose accuracy is worse than this share of its value is not fixed by the data."""
 _SHARES = {"redraw": 0.55, "shake": 0.2, "restart": 0.15, "cross": 0.1}
 
@@ -19,7 +21,9 @@ _SHARES = {"redraw": 0.55, "shake": 0.2, "restart": 0.15, "cross": 0.1}
 class Elite:
     """The cheapest feasible ends of distinct cost, best first; all but those that diverged."""
 
-    def __init__(self, rows: Rows, earlier: "Elite | None", feasibility_tol: float) -> None:
+    def __init__(
+        self, rows: Rows, earlier: "Elite | None", feasibility_tol: float, scales: Scales
+    ) -> None:
         rows = rows[
             np.isfinite(rows["cost"])
             & (rows["violation"] <= 100 * feasibility_tol)
@@ -32,7 +36,12 @@ class Elite:
         kept: list[int] = []
         place = 0
         while place < len(order) and len(kept) < _SIZE:
-            end = int(costs.searchsorted(costs[place] * (1 + _DISTINCT), side="right"))
+            same = (
+                costs[place] + _DISTINCT_LIKELIHOOD
+                if scales.is_likelihood
+                else costs[place] * (1 + _DISTINCT)
+            )
+            end = int(costs.searchsorted(same, side="right"))
             # The newest of the equals, so that a lineage keeps moving across level ground.
             kept.append(order[place:end].max())
             place = end
@@ -48,6 +57,9 @@ def breed(elite: Elite, scales: Scales, generator: "np.random.Generator", count:
         brood = _Brood(elite.rows, scales, generator, fresh)
         ways = generator.choice(len(_SHARES), (count, 1), p=list(_SHARES.values()))
         children = np.choose(ways, [brood.redraw(), brood.shake(), brood.restart(), brood.cross()])
+    children = np.where(
+        scales.is_log, np.clip(np.abs(children), scales.lower, scales.upper), children
+    )
     # A zero would stay one under every multiplication, and says nothing of scale.
     return np.where(scales.contains(children) & (children != 0), children, fresh)
 
@@ -65,7 +77,8 @@ class _Brood:
         self._normal = generator.standard_normal(self._shape)
         self._strength = 10.0 ** generator.uniform(-1.3, 0.2, self._each)
         self._chosen = self._choose_variables()
-        loose = ~(elite["accuracy"] <= _LOOSE * np.abs(elite["x"]))
+        share = _LOOSE_LIKELIHOOD if scales.is_likelihood else _LOOSE
+        loose = ~(elite["accuracy"] <= share * np.abs(elite["x"]))
         self._adrift = loose[self._parents] & self._chance(0.6, self._each)
         self._borrowed = self._borrow(elite["x"][:4][~loose[:4]])
 
@@ -83,6 +96,7 @@ class _Brood:
         """Move every variable, by a share of its value or of its box."""
         scales, step = self._scales, self._strength * self._normal
         by_box = scales.narrow | (scales.bounded & self._chance(0.3, self._shape))
+        by_box, step = by_box & ~scales.is_log, np.where(scales.is_log, 2 * step, step)
         width = scales.upper - scales.lower
         shaken = np.where(by_box, self._x + 0.3 * step * width, self._x * np.exp(step))
         return np.where(self._adrift, self._borrowed, shaken)

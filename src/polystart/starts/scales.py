@@ -32,6 +32,8 @@ class Scales:
         self._size = np.where(self.bounded, self._farthest, np.where(guess != 0, np.abs(guess), 1))
         self._sign = np.where((guess < 0) | (upper <= 0), -1.0, 1.0)
         self._one_sided = (lower >= 0) | (upper <= 0)
+        self.is_log = np.isin(np.arange(len(lower)), setup.problem.logarithmic)
+        self.is_likelihood = setup.problem.likelihood is not None
         ranges = np.array([*setup.data_ranges.values()]).reshape(-1, 2)
         self._ranges = ranges[ranges[:, 1] > ranges[:, 0]]
 
@@ -60,7 +62,21 @@ class Scales:
         plain = self.narrow | (self.bounded & (uniform[2] < 2.0 * generator.random(each) - 0.5))
         low, high = self._box
         even = np.clip(low * (1 - uniform[3]) + high * uniform[3], low, high)
-        return np.where(self.contains(points) & ~plain, points, even)
+        points = np.where(self.contains(points) & ~plain, points, even)
+        if self.is_log.any():
+            points[:, self.is_log] = self._in_logarithms(generator, count)
+        return points
+
+    def _in_logarithms(self, generator: "np.random.Generator", count: int) -> Floats:
+        """Mostly near the middle of the range: at its ends a process is off, or instantaneous."""
+        low, high = np.log(self.lower[self.is_log]), np.log(self.upper[self.is_log])
+        middle = 0.5 + 0.06 * generator.standard_normal((count, 1))
+        breadth = generator.uniform(0.05, 0.25, (count, 1))
+        shares = np.clip(
+            middle + breadth * generator.standard_normal((count, len(low))), 0.01, 0.99
+        )
+        points: Floats = np.exp(low + shares * (high - low))
+        return np.clip(points, self.lower[self.is_log], self.upper[self.is_log])
 
     def contains(self, points: Floats) -> NDArray[np.bool_]:
         return np.asarray((points >= self.lower) & (points <= self.upper) & np.isfinite(points))

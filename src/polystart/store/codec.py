@@ -9,7 +9,15 @@ import numpy as np
 
 from polystart.minima.ledger import Ledger
 from polystart.minima.ranking import mark_infeasible
-from polystart.problem.outcomes import CODES, STATUSES, Detail, Failure, Outcomes, row_type
+from polystart.problem.outcomes import (
+    CODES,
+    STATUSES,
+    Detail,
+    Failure,
+    LikelihoodDetail,
+    Outcomes,
+    row_type,
+)
 from polystart.problem.presentation import Presentation
 from polystart.problem.series import Series
 from polystart.problem.status import Status
@@ -91,7 +99,10 @@ def pack_detail(detail: Detail) -> Record:
 
 
 def unpack_details(records: dict[str, Record]) -> dict[int, Detail]:
-    return {int(index): Detail(**record.arrays) for index, record in records.items()}
+    return {
+        int(index): (LikelihoodDetail if "nll" in record.arrays else Detail)(**record.arrays)
+        for index, record in records.items()
+    }
 
 
 def pack_presentation(style: Presentation) -> dict[str, Any]:
@@ -101,6 +112,7 @@ def pack_presentation(style: Presentation) -> dict[str, Any]:
 def unpack_presentation(stored: dict[str, Any]) -> Presentation:
     series = tuple(map(_unpack_series, stored.get("series", ())))
     values: dict[str, Any] = stored | {"names": tuple(stored["names"]), "series": series}
+    values["equations"] = tuple(stored.get("equations", ()))
     return Presentation(**values)
 
 
@@ -111,6 +123,7 @@ def _pack_series(series: Series) -> str:
     arrays["weight"] = weight[:1] if (weight == weight[:1]).all() else weight
     arrays["rows"] = rows[:1] if (np.diff(rows) == 1).all() else rows
     labels = {"name": series.name, "x_label": series.x_label, "y_label": series.y_label}
+    labels |= {"condition": series.condition} if series.condition else {}
     return base64.b64encode(encode(Record(labels, arrays))).decode()
 
 

@@ -17,6 +17,8 @@ _ENDS = 3
 _ROUNDING = 1e-10
 """What another machine may change of a value, relative to the terms that it is a sum of."""
 _ROUNDING_OF_LARGEST = 1e-14
+_OTHER_INTEGRATOR = 1e3
+"""Another release may integrate differently. Over a whole run, errors far exceed a step's."""
 _START = "start"
 
 
@@ -27,6 +29,9 @@ class Fingerprint:
         self._problem, self._precision = problem, options.function_precision
         self.records = stored
         self._probed: Record | None = None
+
+    def allow_for_another_release(self) -> None:
+        self._precision *= _OTHER_INTEGRATOR
 
     def gather(self, outcomes: Outcomes) -> None:
         """Take what is still needed from some solves."""

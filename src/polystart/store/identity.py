@@ -50,6 +50,8 @@ def declare(setup: Setup, options: Options, seed: int, strategy: str) -> dict[st
     # Defaults are left out, so that a new option does not disown older runs.
     if setup.log_scale:
         parts["the variables on a log scale"] = list(setup.log_scale)
+    if problem.logarithmic:
+        parts["the variables solved for as logarithms"] = list(problem.logarithmic)
     for field in fields(options):
         if (value := getattr(options, field.name)) != field.default:
             parts[f"options.{field.name}"] = (int if isinstance(value, Integral) else float)(value)

@@ -80,6 +80,8 @@ class Journal:
             )
             self._written_probes = set(self.fingerprint.records)
             self._other_releases = self._read_releases() - {__version__}
+            if self._other_releases:
+                self.fingerprint.allow_for_another_release()
             self._stack = stack.pop_all()
 
     def _check_identity(self) -> None:

@@ -2,7 +2,8 @@
 
 With r̂ the weighted residuals at the minimum, a replicate minimises ½‖r(x) - r̂ + e‖², where e is
 drawn from r̂ with replacement. That is a fit to the fitted values plus resampled errors, and it
-needs nothing of the model but its residuals.
+needs nothing of the model but its residuals. With a likelihood, the new data are drawn from the
+fitted model of the noise instead.
 """
 
 import warnings
@@ -36,6 +37,11 @@ class _Replicates:
     def __call__(self, index: int, refitter: Refitter) -> Floats | str:
         """The replicate's minimum, or why it has none."""
         generator, shift = np.random.default_rng([self.seed, index]), -self.fun
+        if (likelihood := self.problem.likelihood) is not None:
+            drawn = likelihood.resampled(self.x, generator)
+            return self._refit(
+                replace(self.problem, residuals=drawn.function, likelihood=drawn), refitter
+            )
         for rows in self.groups:
             shift[rows] += self.errors[generator.choice(rows, len(rows))]
         model = self.problem.residuals
@@ -43,7 +49,9 @@ class _Replicates:
         def values(x: Floats) -> Floats:
             return as_values(model.values(x), model.name, len(shift)) + shift
 
-        problem = replace(self.problem, residuals=replace(model, values=values))
+        return self._refit(replace(self.problem, residuals=replace(model, values=values)), refitter)
+
+    def _refit(self, problem: Problem, refitter: Refitter) -> Floats | str:
         end = refitter.solve(problem, self.options, self.x)
         return end.x if end.status in FINISHED else end.cause
 
@@ -53,13 +61,13 @@ def bootstrap(
 ) -> Bootstrap:
     n, level, seed = as_count(n, "n", 2), as_level(level), as_count(seed, "seed", 0)
     best, groups = result.minima[0], _groups(result)
-    if (freedom := best._spread.freedom) <= 0:
+    if (freedom := best._spread.freedom) <= 0 and best.nll is None:
         raise ValueError(
             "cannot bootstrap: the parameters use up all the observations, so the residuals say "
             "nothing of the noise"
         )
     # A fit leaves residuals smaller than the errors, by this factor on average.
-    errors = best.fun * np.sqrt(len(best.fun) / freedom)
+    errors = best.fun * np.sqrt(len(best.fun) / max(freedom, 1))
     for rows in groups:
         errors[rows] -= errors[rows].mean()
     options = replace(context.options, check_derivatives=False)

@@ -24,7 +24,7 @@ from polystart.uncertainty.context import RefitContext
 from polystart.uncertainty.parallel_map import CutShort, parallel_map
 from polystart.uncertainty.profile_walk import ProfilePlan, ProfilePoint, Side
 
-_CLEARLY = 1e-4
+_CLEARLY, _CLEARLY_IN_LIKELIHOOD = 1e-4, 0.03
 """The share of the rise by which a cost must undercut the best to be worth a warning."""
 _ROUNDING = 100 * float(np.finfo(np.float64).eps)
 
@@ -135,7 +135,8 @@ def _reach(best: Minimum, rise: float) -> Floats:
 def _lower_cost(sides: list[Side], best: Minimum, rise: float) -> list[str]:
     points = [point for side in sides for point in side.points]
     lowest = min(points, key=lambda point: point.cost, default=None)
-    if lowest is None or lowest.cost >= best.cost - _CLEARLY * rise - _rounding(best):
+    share = _CLEARLY if best.nll is None else _CLEARLY_IN_LIKELIHOOD
+    if lowest is None or lowest.cost >= best.cost - share * rise - _rounding(best):
         return []
     caution = (
         f"Profiling found a lower cost than the best minimum's ({lowest.cost:.8g} against "

@@ -25,7 +25,9 @@ _LARGEST_GAIN = 0.5
 _GROWTH = 3.0
 _FAR = 1e6
 """An end is open past this many times the larger of the parameter's size and its reach."""
-_TOLERANCE = 1e-9
+_TOLERANCE, _LIKELIHOOD_TOLERANCE = 1e-9, 1e-3
+"""A likelihood's solves stop once a gain means nothing, so its profile is no smoother than this."""
+_MOST_LOG_REACH = 3.0
 _MOST_STEPS = 300
 _UNSETTLED = (Status.ITERATION_LIMIT, Status.DIVERGED)
 _INFEASIBLE = (Status.INFEASIBLE, Status.LINEAR_INFEASIBLE)
@@ -76,7 +78,11 @@ class _Walk:
         self._plan, self._j, self._sign, self._refitter = plan, j, sign, refitter
         self._origin, self._reach = float(plan.x[j]), float(plan.reach[j])
         self._bound = float((plan.problem.upper if sign > 0 else plan.problem.lower)[j])
+        self._logs = list(plan.problem.logarithmic)
         self._room = abs(self._bound - self._origin)
+        if j in self._logs:  # Distances are then in the logarithm.
+            self._room = abs(math.log(self._bound / self._origin)) if self._bound else math.inf
+            self._reach = min(self._reach / self._origin, _MOST_LOG_REACH)
         self._inside = [ProfilePoint(0.0, 0.0, plan.cost, plan.x)]
 
     def run(self) -> Side:
@@ -85,10 +91,8 @@ class _Walk:
             last = self._inside[-1]
             if last.distance >= self._room:
                 return self._side(self._bound, "bound")
-            if last.distance > _FAR * max(abs(self._origin), self._reach) and math.isinf(
-                self._room
-            ):
-                return self._side(self._bound, "open")
+            if last.distance > self._far() and math.isinf(self._room):
+                return self._side(self._bound, "open" if math.isinf(self._bound) else "bound")
             at_wall = wall - last.distance <= self._tolerance(last.distance)
             distance = min(last.distance + step, (last.distance + wall) / 2, self._room)
             try:
@@ -112,8 +116,15 @@ class _Walk:
             step = (point.distance - last.distance) * _GAIN / gain
         return replace(self._side(math.nan, "failed"), reason=f"it took {_MOST_STEPS} steps")
 
+    def _far(self) -> float:
+        if self._j in self._logs:
+            return 2 * math.log(_FAR)
+        return _FAR * max(abs(self._origin), self._reach)
+
     def _tolerance(self, distance: float) -> float:
-        return _TOLERANCE * (distance or self._reach) + 4 * math.ulp(abs(self._origin) + distance)
+        share = _TOLERANCE if self._plan.problem.likelihood is None else _LIKELIHOOD_TOLERANCE
+        size = 1.0 if self._j in self._logs else abs(self._origin)
+        return share * (distance or self._reach) + 4 * math.ulp(size + distance)
 
     def _side(self, end: float, ending: Ending, *beyond: ProfilePoint) -> Side:
         return Side(float(end), ending, [*self._inside[1:], *beyond])
@@ -143,7 +154,9 @@ class _Walk:
         if len(self._inside) > 1:
             before = self._inside[-2]
             ahead = (distance - last.distance) / (last.distance - before.distance)
-            starts.insert(0, last.x + ahead * (last.x - before.x))
+            extended, logs = last.x + ahead * (last.x - before.x), self._logs
+            extended[logs] = last.x[logs] * (last.x[logs] / before.x[logs]) ** ahead
+            starts.insert(0, extended)
         points, errors = [], []
         for start in starts:
             try:
@@ -159,7 +172,9 @@ class _Walk:
     def _solve_from(self, start: Floats, distance: float) -> ProfilePoint:
         plan, j = self._plan, self._j
         lower, upper, x0 = plan.problem.lower.copy(), plan.problem.upper.copy(), start.copy()
-        value = self._bound if distance >= self._room else self._origin + self._sign * distance
+        move = self._sign * distance
+        value = self._origin * math.exp(move) if j in self._logs else self._origin + move
+        value = self._bound if distance >= self._room else value
         lower[j] = upper[j] = x0[j] = np.clip(value, lower[j], upper[j])
         options = plan.options
         end = self._refitter.solve(replace(plan.problem, lower=lower, upper=upper), options, x0)

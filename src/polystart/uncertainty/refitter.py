@@ -9,7 +9,7 @@ from collections.abc import Callable
 from time import monotonic
 
 from polystart.local.options import Options
-from polystart.local.solver import LocalSolver
+from polystart.local.reduced_solver import make_solver
 from polystart.problem.arrays import Floats
 from polystart.problem.problem import Problem
 from polystart.store.refits import Refit, Refits
@@ -37,7 +37,7 @@ class Refitter:
         if self._before_solve is None or (self.new and monotonic() > self._pause_at):
             raise PausedError
         self._before_solve()
-        end = LocalSolver(problem, options).solve(x0.copy())
+        end = make_solver(problem, options).solve(x0.copy())
         cause = end.status.meaning if end.error is None else repr(end.error)
         self.new[key] = Refit(end.x, end.cost, end.violation, end.status, cause)
         return self.new[key]

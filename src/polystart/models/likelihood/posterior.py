@@ -76,7 +76,11 @@ class Posterior:
         normal = r * r / 2 + np.log(math.sqrt(2 * math.pi) * sigma)
         terms = np.where(source.is_laplace, np.abs(r) + np.log(2 * sigma), normal)
         stretch = np.log(source.y[self._logged] / source.per_log[self._logged])
-        return Appraisal(float(terms.sum() + stretch.sum()), float((r * r).sum()), fitted, sigma)
+        sides = np.array([-sigma, sigma])
+        bars = np.where(
+            source.per_log > 0, source.y * np.exp(sides / source.per_log), source.y + sides
+        )
+        return Appraisal(float(terms.sum() + stretch.sum()), float((r * r).sum()), fitted, bars)
 
     def information(self, x: Floats) -> Floats:
         return self._jacobian(x, is_expected=True)

@@ -19,8 +19,7 @@ from polystart.models.formula.tape.lowering import Code, as_code, initial_regist
 from polystart.models.ode.elimination import Elimination, plan_elimination
 from polystart.models.ode.equations import Changes, Equations, Experiment, Measurements, Period
 from polystart.models.ode.switching import Switch, Switching
-from polystart.problem.arrays import Floats, Ints
-
+from polystart.problem.arrays import Floats
 
 _NOTHING = as_code([])
 

@@ -4,21 +4,24 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from polystart.local.kernels import is_compiled
+from polystart.models.ode.arguments import as_array
 from polystart.models.ode.equations import Measurements
 from polystart.models.ode.kernels.bdf import Bdf
 from polystart.models.ode.kernels.runner import Runner
 from polystart.models.ode.kernels.state import State
 from polystart.models.ode.program import Program
-from polystart.models.ode.scipy_stepper import ScipyStepper
+from polystart.models.ode.scipy_stepper import METHODS, ScipyStepper
 from polystart.problem.arrays import Floats
 from polystart.problem.input_errors import InputError
 
-_LOOSEST_SLOPES = 1e-4
+_RTOL_RANGE = 1e-13, 1e-2
+_ROUGH_RTOL, _LOOSEST_SLOPES = 1e-5, 1e-4
 _MOST_SCIPY_CALLS, _MOST_COMPILED_CALLS = 100_000, 400_000
 """Either takes a second or less on a small system."""
 
@@ -33,6 +36,32 @@ class Integration:
     max_calls: int | None = None
     slack: float = 100.0
     """For the slopes: an error in a Jacobian moves a minimum only in proportion to the residuals."""
+
+
+def integration(
+    n: int, rtol: Any, atol: Any, method: Any = None, max_calls: Any = None
+) -> Integration:
+    """From a user's values, for n states."""
+    low, high = _RTOL_RANGE
+    if not (isinstance(rtol, Real) and low <= float(rtol) <= high):
+        raise InputError(f"rtol must be between {low:g} and {high:g}, not {rtol!r}")
+    if method is not None and method not in METHODS:
+        raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
+    if max_calls is not None and not (
+        isinstance(max_calls, Integral) and 0 < int(max_calls) < 2**31
+    ):
+        raise InputError(f"max_calls must be a whole number from 1 to 2^31 - 1, not {max_calls!r}")
+    if atol is not None:
+        atol = as_array(atol, "atol")
+        if atol.shape not in ((), (n,)) or not (np.isfinite(atol) & (atol > 0)).all():
+            raise InputError(f"atol must be one number above 0, or one for each of {n} states")
+        atol = np.full(n, atol)
+    return Integration(method, float(rtol), atol, max_calls and int(max_calls))
+
+
+def looseness(rtol: float) -> float:
+    """See `likelihood.Source`."""
+    return max(_ROUGH_RTOL / rtol, 1.0)
 
 
 class Simulation:

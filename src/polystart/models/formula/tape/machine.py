@@ -9,9 +9,9 @@ from polystart.problem.arrays import Floats
 
 
 def run(code: Pointer, count: int, registers: Pointer) -> None:
-    for place in range(0, count * opcodes.WIDTH, opcodes.WIDTH):
+    for k in range(count):
+        place = k * opcodes.WIDTH
         opcode, a, b = code[place], registers[code[place + 2]], registers[code[place + 3]]
-        # The commonest come first, as tests are predicted better than a jump through a table.
         if opcode == opcodes.TIMES:
             value = times(a, b)
         elif opcode == opcodes.MULTIPLY:
@@ -115,7 +115,8 @@ def compute(opcode: int, a: float, b: float, c: float) -> float:
 
 
 def run_rows(code: Pointer, count: int, registers: Pointer, rows: int) -> None:
-    for place in range(0, count * opcodes.WIDTH, opcodes.WIDTH):
+    for k in range(count):
+        place = k * opcodes.WIDTH
         opcode, out = code[place], memory.at(registers, code[place + 1] * rows)
         a = memory.at(registers, code[place + 2] * rows)
         b = memory.at(registers, code[place + 3] * rows)

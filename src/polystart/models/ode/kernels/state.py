@@ -9,7 +9,6 @@ import numpy as np
 from polystart.models.formula.tape import elementary, machine, memory
 from polystart.models.formula.tape.memory import Pointer
 from polystart.models.ode.program import BlockCode, Program
-from polystart.problem.arrays import Floats
 
 NEGLIGIBLE = 100.0
 """A state that is below zero by less than this many absolute tolerances may really be zero."""

@@ -95,7 +95,9 @@ class OdeModel(OdeSimulator):
             raise InputError(f"the parameters are {self.parameters}: {n}, not {setup.problem.n}")
         setup = with_log_scale(setup, logarithmic, self.parameters)
         if self._system.noise or priors:
-            self._require_noise(sigma)
+            self._require_noise(
+                [] if sigma is None else sigma if isinstance(sigma, Mapping) else self.observables
+            )
             known = {
                 self.parameters[place_of(name, self.parameters, "priors")]: parse_prior(text)
                 for name, text in (priors or {}).items()
@@ -109,16 +111,6 @@ class OdeModel(OdeSimulator):
         )
         inputs = RunInputs(data={"times": times, "data": residuals.data, "sigma": residuals.weight})
         return run_and_warn(setup, settings_for(keywords, self.function_precision), style, inputs)
-
-    def _require_noise(self, sigma: Any) -> None:
-        """A likelihood needs the size of each observable's noise, from one source."""
-        modelled = self._system.noise
-        given = [] if sigma is None else sigma if isinstance(sigma, Mapping) else self.observables
-        for name in self.observables:
-            if (name in modelled) == (name in given):
-                raise InputError(
-                    f"with noise or priors, {name} needs one of noise, log_noise and sigma"
-                )
 
     def _box(self, box: Any, what: str) -> Any:
         if not isinstance(box, Mapping):

@@ -53,7 +53,7 @@ def test_a_version_1_job_still_runs():
     assert fit.warnings == ["filling: left out missing values: 1 of signal"]
     p = np.array([1.0, 2, 3, 4])
     residuals = fit.setup.problem.residuals.values(p)
-    for one in fit.series[:3]:
+    for one in fit.style.series[:3]:
         expected = (one.curve(p, one.x) - one.y) * one.weight
         assert residuals[one.rows] == pytest.approx(expected, rel=1e-6)
 

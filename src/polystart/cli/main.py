@@ -123,7 +123,7 @@ def fit(data: Path, model: str, **given: Any) -> None:
 @click.argument("job", type=FILE)
 @search_options
 def run(job: Path, **given: Any) -> None:
-    """Run a TOML job file on Dask, or resume it.
+    """Run a TOML job file or a PEtab problem on Dask, or resume it.
 
     The run is journalled beside the job, job.toml in job.run, on one local worker for each core.
     Repeat the command to resume, with more --starts to extend the search. Options override the
@@ -132,6 +132,7 @@ def run(job: Path, **given: Any) -> None:
     \b
     Examples:
       polystart run job.toml
+      polystart run problem.yaml --report problem.html
       polystart run job.toml --starts 10000 --scheduler tls://head:8786 --run-dir big.run
       polystart run job.toml --profile --bootstrap 200 --report job.html
     """
@@ -144,6 +145,24 @@ def run(job: Path, **given: Any) -> None:
     if given["workers"] is None and given["scheduler"] is None:
         given["workers"] = available_cores()
     search(loaded, given, job)
+
+
+@main.command()
+@click.argument("file", type=FILE)
+@click.option("--param", multiple=True, metavar="NAME=VALUE", help="Use this value.")
+@click.option("--output", "-o", type=FILE, help="Write the simulated values as TSV; - is stdout.")
+@json_option
+def simulate(file: Path, param: tuple[str, ...], output: Path | None, as_json: bool) -> None:
+    """Evaluate a PEtab problem at its nominal values, or a job at its starts.
+
+    \b
+    Examples:
+      polystart simulate problem.yaml --json
+      polystart simulate job.toml --param k=0.3 -o table.tsv
+    """
+    from polystart.cli.simulate import simulate_file
+
+    simulate_file(file, param, output, as_json)
 
 
 @main.command()
@@ -180,8 +199,14 @@ def report(directory: Path, output: Path | None) -> None:
 @click.argument("directory", type=DIRECTORY)
 @click.option("--minima", type=FILE, help="Write one row for each minimum here; - is stdout.")
 @click.option("--starts", type=FILE, help="Write one row for each start here; - is stdout.")
-def export(directory: Path, minima: Path | None, starts: Path | None) -> None:
-    """Write a run's minima or starts as CSV.
+@click.option(
+    "--parameters", type=FILE, help="Of a PEtab run: its parameter table at the best fit."
+)
+@click.option(
+    "--simulation", type=FILE, help="Of a PEtab run: its simulation table at the best fit."
+)
+def export(directory: Path, **targets: Path | None) -> None:
+    """Write a run's minima or starts as CSV, or its best fit as PEtab tables.
 
     With no option, the minima go to standard output.
 
@@ -191,4 +216,4 @@ def export(directory: Path, minima: Path | None, starts: Path | None) -> None:
     """
     from polystart.cli.run_directory_commands import export_run
 
-    export_run(directory, minima, starts)
+    export_run(directory, {name: path for name, path in targets.items() if path is not None})

@@ -33,6 +33,7 @@ EXPORT = Kind(
         rb"(\xef\xbb\xbf)?(rank,cost,hits,status,identifiable|start,status,cost,violation,nit),"
     ),
 )
+TABLE = Kind("a table of simulated values", re.compile(rb"[^\n]*\bsimulation\b"))
 
 
 def check_output(

@@ -2,23 +2,27 @@
 
 import sys
 from collections.abc import Sequence
+from itertools import combinations
 from pathlib import Path
 
 import click
 
 from polystart.api.conclusion import load_result
 from polystart.cli.console import plain_warnings, print_json, say
-from polystart.cli.outputs import EXPORT, REPORT, check_output
+from polystart.cli.outputs import EXPORT, REPORT, TABLE, check_output
 from polystart.jobs.input_files import input_test, is_among
 from polystart.problem.input_errors import InputError
+from polystart.problem.outcomes import LikelihoodDetail
 from polystart.problem.wording import format_counts
 from polystart.report.export import write_minima, write_starts
 from polystart.result import Result
 from polystart.search.stopping import REASONS
+from polystart.store.attachments import read_attachment
 from polystart.store.loading import read_state
 from polystart.store.metadata import read_metadata
 
 _STDOUT = Path("-")
+_WRITERS = {"minima": write_minima, "starts": write_starts}
 _SERVICE_RECORD = "record.json"  # Not imported: the service's state needs a POSIX system.
 
 
@@ -63,17 +67,42 @@ def write_report(result: Result, output: Path, title: str | None, notes: Sequenc
     say(f"Report: {output}")
 
 
-def export_run(directory: Path, minima: Path | None, starts: Path | None) -> None:
-    if minima is None and starts is None:
-        minima = _STDOUT
-    if minima is not None and starts is not None and is_among(minima, [starts]):
-        raise InputError("--minima and --starts need different files")
+def export_run(directory: Path, targets: dict[str, Path]) -> None:
+    """`targets` are by option."""
+    targets = targets or {"minima": _STDOUT}
+    for (name, path), (other, other_path) in combinations(targets.items(), 2):
+        if is_among(path, [other_path]):
+            raise InputError(f"--{name} and --{other} need different files")
     with plain_warnings():
         result = load_result(directory)
         is_input = input_test(read_metadata(directory), directory)
-    for target in (minima, starts):
-        if target is not None and target != _STDOUT:
-            check_output(target, EXPORT, directory, is_input)
-    for target, write in ((minima, write_minima), (starts, write_starts)):
-        if target is not None:
-            write(result, sys.stdout if target == _STDOUT else target)
+    tables = {
+        name: _petab_table(name, result, directory) for name in targets if name not in _WRITERS
+    }
+    for name, target in targets.items():
+        if target != _STDOUT:
+            check_output(target, TABLE if name in tables else EXPORT, directory, is_input)
+    for name, target in targets.items():
+        if name in _WRITERS:
+            _WRITERS[name](result, sys.stdout if target == _STDOUT else target)
+        elif target == _STDOUT:
+            click.echo(tables[name], nl=False)
+        else:
+            target.write_text(tables[name], encoding="utf-8")
+
+
+def _petab_table(name: str, result: Result, directory: Path) -> str:
+    from polystart.petab import export
+
+    stored = read_attachment(
+        directory, export.PARAMETERS if name == "parameters" else export.MEASUREMENTS
+    )
+    if stored is None:
+        raise InputError(f"--{name} is for the run of a PEtab problem, which {directory} is not")
+    if not (result.minima and isinstance(detail := result.minima[0]._detail, LikelihoodDetail)):
+        raise InputError(f"{directory} holds no fit to export yet")
+    if name == "parameters":
+        return export.as_text(
+            export.parameter_table(stored, dict(zip(result.names, result.x, strict=True)))
+        )
+    return export.as_text(export.simulation_table(stored, detail.fitted))

@@ -19,7 +19,8 @@ from polystart.cli.console import (
     warn,
 )
 from polystart.cli.outputs import REPORT, check_output
-from polystart.jobs.assembly import Fit, assemble
+from polystart.jobs.assembly import assemble
+from polystart.jobs.fit import Fit
 from polystart.jobs.input_files import input_files, is_among
 from polystart.jobs.job import Job
 from polystart.jobs.solve import Outcome, solve
@@ -34,7 +35,7 @@ def search(job: Job, given: Mapping[str, Any], job_file: Path | None = None) -> 
     if given["report"] is not None:
         _check_report(given, job)
     with plain_warnings() as warned, stdout_to_stderr():
-        with within(job_file):
+        with within(job_file if job.petab is None else None):
             fit = assemble(job)
         say("\n".join(fit.description))
         warn(*fit.warnings)

@@ -1,75 +1,41 @@
 """From a checked job to a problem: read the data, find the parameters, stack the residuals."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from polystart.jobs.curve_fit import CurveFit, call_by_name
-from polystart.jobs.data_set import DataSet, ModelWithData, Part
+from polystart.jobs.data_set import DataSet, ModelWithData, Part, defined_formulas, definitions_of
+from polystart.jobs.fit import Fit
 from polystart.jobs.job import Job, Parameter
 from polystart.jobs.parameters import build
 from polystart.jobs.python_model import argument_names, load_function
 from polystart.jobs.residuals import stacked
 from polystart.jobs.validation import solver_options
-from polystart.local.options import Options
-from polystart.models.formula import compile_formulas, parse, parse_constraint
+from polystart.models.formula import Relation, compile_formulas, parse, parse_constraint
+from polystart.models.likelihood.priors import parse_prior
+from polystart.models.likelihood.setup import with_likelihood
+from polystart.models.likelihood.source import joined
 from polystart.problem.arrays import Floats
 from polystart.problem.input_errors import InputError, listed, nearest, suggestion
 from polystart.problem.masked_residuals import honour_masks
+from polystart.problem.presentation import Presentation
 from polystart.problem.problem import Function
 from polystart.problem.series import Series
-from polystart.problem.setup import Setup
 from polystart.problem.wording import plural
 
 _LIKELY_TYPO = 0.75
-
-
-@dataclass(frozen=True)
-class Fit:
-    """A job, ready to solve."""
-
-    job: Job
-    setup: Setup
-    options: Options
-    names: tuple[str, ...]
-    series: tuple[Series, ...]
-    samples: Sequence[DataSet]
-    warnings: list[str]
-
-    @property
-    def fixed(self) -> dict[str, float]:
-        return _fixed(self.job)
-
-    @property
-    def description(self) -> list[str]:
-        """How the names were understood, so that a misspelt column is noticed."""
-        lines = []
-        for sample in self.samples:
-            columns = ", ".join(n if n == h else f"{n} = {h!r}" for n, h in sample.headers.items())
-            lines.append(f"Data: {sample.label}, {plural(sample.size, 'row')}; columns {columns}")
-        fixed = ", ".join(f"{name} = {value:.12g}" for name, value in self.fixed.items())
-        return [
-            *lines,
-            f"Parameters: {', '.join(self.names)}{f'; fixed: {fixed}' if fixed else ''}",
-        ]
-
-    def as_json(self) -> dict[str, Any]:
-        data = [
-            {"name": s.label, "rows": s.size, "left_out": s.rows.n_dropped, "columns": s.headers}
-            for s in self.samples
-        ]
-        return {"parameters": list(self.names), "fixed": self.fixed, "data": data}
 
 
 class _WithoutData:
     """Residuals that use no data: a list of formulas, or else a Python function."""
 
     def __init__(self, job: Job, function: Callable[..., Any] | None = None) -> None:
-        self._constants, self._function = job.constants | _fixed(job), function
-        self._formulas = [parse(text) for text in job.residuals]
+        self._constants, self._function = job.constants | job.fixed, function
+        self._formulas = [definitions_of(job).expand(parse(text)) for text in job.residuals]
         declared = [*job.parameters, *job.constants]
         self.names: Sequence[str] = (
             [name for formula in self._formulas for name in formula.names]
@@ -82,10 +48,16 @@ class _WithoutData:
             call = call_by_name(self._function, self.names, parameters, self._constants, None)
             return Part(Function(call, None, "the model"), None)
         compiled = compile_formulas(self._formulas, parameters, self._constants)
-        return Part(Function(compiled.values, compiled.jacobian, "the model"), len(self._formulas))
+        function = Function(compiled.values, compiled.jacobian, "the model")
+        lines = tuple(f"residual = {formula.text}" for formula in self._formulas)
+        return Part(function, len(self._formulas), equations=lines)
 
 
 def assemble(job: Job) -> Fit:
+    if job.petab is not None:
+        from polystart.jobs.petab_fit import assemble_petab
+
+        return assemble_petab(job, job.petab)
     load = cache(load_function)
     samples = [
         DataSet(data, job, data.name or f"data[{index}]")
@@ -112,15 +84,60 @@ def assemble(job: Job) -> Fit:
     # Parts of unknown size go last, so that the rows of every series are known.
     parts = sorted((one.part(names) for one in (*readings, *others)), key=lambda p: p.size is None)
     residuals = stacked([part.function for part in parts])
-    setup = build(residuals, free, job.constraints, job.constants | _fixed(job))
+    setup = build(residuals, free, _constraints(job), job.constants | job.fixed)
     setup = replace(setup, data_ranges=_ranges(samples))
     if any(one.python for one in (job.model, *job.data)):
         setup = honour_masks(setup, refusal="leave those rows out of the data instead")
+    if job.has_likelihood:
+        priors = {name: parse_prior(one.prior) for name, one in free.items() if one.prior}
+        setup = with_likelihood(
+            setup, joined([part.source for part in parts if part.source]), priors, names
+        )
     precisions = [part.precision for part in parts if part.precision is not None]
     options = solver_options(job, **({"function_precision": max(precisions)} if precisions else {}))
     warnings = [remark for sample in samples for remark in sample.remarks]
     warnings += _likely_typos([name for name in names if name not in job.parameters], samples)
-    return Fit(job, setup, options, names, _series(parts), samples, warnings)
+    style = Presentation(
+        names=names,
+        absolute_sigma=job.uncertainty.absolute_sigma or job.has_likelihood,
+        series=_series(parts),
+        equations=_equations(job, parts),
+    )
+    return Fit(
+        job=job, setup=setup, options=options, style=style, warnings=warnings, **_described(samples)
+    )
+
+
+def _described(samples: Sequence[DataSet]) -> dict[str, Any]:
+    data, lines, records = dict[str, Floats](), [], []
+    for index, one in enumerate(samples, start=1):
+        data |= {f"the column {name} of data set {index}": c for name, c in one.columns.items()}
+        columns = ", ".join(n if n == h else f"{n} = {h!r}" for n, h in one.headers.items())
+        lines.append(f"Data: {one.label}, {plural(one.size, 'row')}; columns {columns}")
+        records.append(
+            {
+                "name": one.label,
+                "rows": one.size,
+                "left_out": one.rows.n_dropped,
+                "columns": one.headers,
+            }
+        )
+    return {"data": data, "sources": lines, "sources_json": records}
+
+
+def _equations(job: Job, parts: Sequence[Part]) -> tuple[str, ...]:
+    lines = [line for part in parts for line in part.equations]
+    lines += [f"{name} = {one.text}" for name, one in defined_formulas(job).items()]
+    lines += [f"prior of {name}: {one.prior}" for name, one in job.parameters.items() if one.prior]
+    return tuple(dict.fromkeys([*lines, *job.constraints]))
+
+
+def _constraints(job: Job) -> dict[str, Relation]:
+    expand, relations = definitions_of(job).expand, map(parse_constraint, job.constraints)
+    return {
+        text: one._replace(formula=expand(one.formula))
+        for text, one in zip(job.constraints, relations, strict=True)
+    }
 
 
 def _reading(sample: DataSet, job: Job, load: Callable[[str], Callable[..., Any]]) -> ModelWithData:
@@ -130,10 +147,6 @@ def _reading(sample: DataSet, job: Job, load: Callable[[str], Callable[..., Any]
 
         return OdeFit(sample, model.ode)
     return CurveFit(sample, model, None if model.python is None else load(model.python))
-
-
-def _fixed(job: Job) -> dict[str, float]:
-    return {name: one.fixed for name, one in job.parameters.items() if one.fixed is not None}
 
 
 def _require_same_meaning(job: Job, samples: list[DataSet], readings: list[ModelWithData]) -> None:
@@ -155,7 +168,7 @@ def _require_same_meaning(job: Job, samples: list[DataSet], readings: list[Model
 
 def _free_parameters(job: Job, used: list[str]) -> dict[str, Parameter]:
     """In the order declared if all are; otherwise in order of appearance."""
-    constrained = [n for text in job.constraints for n in parse_constraint(text).formula.names]
+    constrained = [name for one in _constraints(job).values() for name in one.formula.names]
     found = [name for name in dict.fromkeys(used) if name not in job.constants]
     for name in job.parameters:
         if name not in found and name not in constrained:

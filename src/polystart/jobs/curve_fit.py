@@ -1,21 +1,24 @@
 """Formulas and Python functions, set against a data set."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from polystart.jobs.data_set import DataSet, Part
+from polystart.jobs.data_set import DataSet, Part, definitions_of
 from polystart.jobs.job import Model
 from polystart.jobs.python_model import argument_names
 from polystart.jobs.residuals import Misfit, PythonCall
 from polystart.models.formula import Formula, compile_formulas, parse, parse_equation
+from polystart.models.likelihood.noise import FITTED, Noise, formula_source, read_noise
+from polystart.models.likelihood.source import Source
 from polystart.problem.arrays import Floats
-from polystart.problem.input_errors import within
-from polystart.problem.problem import Callback
+from polystart.problem.input_errors import InputError, within
+from polystart.problem.problem import Function
 from polystart.problem.series import Series
 
-_Callbacks: TypeAlias = tuple[Callback, Callback | None]
+_DATA, _WEIGHT = "\0 data", "\0 weight"
+"""Names that no formula can hold."""
 
 
 class CurveFit:
@@ -24,18 +27,28 @@ class CurveFit:
     def __init__(self, sample: DataSet, model: Model, function: Callable[..., Any] | None) -> None:
         self._sample = sample
         self._observed: Formula | None = None
+        self._noise: Noise | None = None
+        self._equation = ""
         self._predicted: Formula | Callable[..., Any]
         if function is None:
             self._observed, formula = parse_equation(model.formula or model.residual or "")
-            self._predicted, self._inputs = formula, list(formula.names)
+            expand = definitions_of(sample.job).expand
+            self._observed = self._observed and expand(self._observed)
+            self._predicted = expand(formula)
+            self._inputs = list(self._predicted.names)
+            self._equation = model.formula or f"residual = {model.residual}"
+            if noise := read_noise(sample.data.noise, sample.data.log_noise, ["y"]).get("y"):
+                self._noise = noise._replace(formula=expand(noise.formula))
         else:
             if (text := model.observed) is not None:
                 self._observed = parse(f"`{text}`" if text in sample.source.names else text)
             self._predicted = function
             self._inputs = argument_names(function, self._is_known, sample.declared)
         left = () if self._observed is None else self._observed.names
-        sample.read(left, self._inputs)
-        self.names: Sequence[str] = [n for n in (*left, *self._inputs) if n not in sample.headers]
+        others = [n for n in self._noise.formula.names if n != FITTED] if self._noise else []
+        sample.read(left, [*self._inputs, *others])
+        named = (*left, *self._inputs, *others)
+        self.names: Sequence[str] = [name for name in named if name not in sample.headers]
 
     def _is_known(self, name: str) -> bool:
         return name in self._sample.declared or name in self._sample.source.names
@@ -45,23 +58,40 @@ class CurveFit:
         is_formula = isinstance(self._predicted, Formula)
         weight = sample.weight()
         size = sample.size if is_formula or observed is not None or weight is not None else None
-        predict, derivative = self._bind(parameters, sample.columns, size)
+        equations: tuple[str, ...] = (self._equation,) if self._equation else ()
         if observed is None:
-            return Part(Misfit(predict, derivative, None, weight).as_function(), size)
+            return Part(self._misfit(parameters, None, weight, size), size, equations=equations)
         y = sample.evaluate(observed)
         with within(sample.label):
             sample.rows.refuse_unless(np.isfinite(y), f"{observed.text} is not a finite number")
-        function = Misfit(predict, derivative, y, weight).as_function()
-        return Part(function, size, (self._series(parameters, observed, y, weight),))
+            source = self._source(parameters, y, weight) if sample.job.has_likelihood else None
+        equations += (self._noise.line(observed.text.strip()),) if self._noise else ()
+        series = self._series(parameters, observed, y, weight)
+        return Part(
+            self._misfit(parameters, y, weight, size), size, (series,), None, source, equations
+        )
 
-    def _bind(
-        self, parameters: Sequence[str], columns: Mapping[str, Floats], size: int | None
-    ) -> _Callbacks:
-        known: dict[str, Any] = {**self._sample.constants, **columns}
-        if isinstance(self._predicted, Formula):
-            compiled = compile_formulas([self._predicted], parameters, known)
-            return compiled.values, compiled.jacobian
-        return call_by_name(self._predicted, self._inputs, parameters, known, size), None
+    def _misfit(
+        self, parameters: Sequence[str], y: Floats | None, weight: Floats | None, size: int | None
+    ) -> Function:
+        known: dict[str, Any] = {**self._sample.constants, **self._sample.columns}
+        if not isinstance(predicted := self._predicted, Formula):
+            call = call_by_name(predicted, self._inputs, parameters, known, size)
+            return Function(Misfit(call, y, weight), None, "the model")
+        steps = predicted.steps
+        for name, column, operation in ((_DATA, y, "-"), (_WEIGHT, weight, "*")):
+            if column is not None:
+                known[name], steps = column, (*steps, ("name", name), (operation, 2))
+        compiled = compile_formulas([Formula(predicted.text, steps)], parameters, known)
+        return Function(compiled.values, compiled.jacobian, "the model")
+
+    def _source(self, parameters: Sequence[str], y: Floats, weight: Floats | None) -> Source:
+        assert isinstance(self._predicted, Formula)
+        if (self._noise is None) == (weight is None):
+            raise InputError("with noise or a prior, it needs one of noise, log_noise and sigma")
+        known: dict[str, Any] = {**self._sample.constants, **self._sample.columns, _WEIGHT: weight}
+        given = Noise(Formula("sigma", (("number", 1.0), ("name", _WEIGHT), ("/", 2))), False)
+        return formula_source(self._predicted, self._noise or given, y, parameters, known)
 
     def _series(
         self, parameters: Sequence[str], observed: Formula, y: Floats, weight: Floats | None
@@ -70,8 +100,11 @@ class CurveFit:
         predictors = [name for name in self._inputs if name in sample.headers]
 
         def curve(p: Floats, x: Floats) -> Floats:
-            predict, _ = self._bind(parameters, {predictors[0]: np.array(x)}, len(x))
-            return np.broadcast_to(predict(p), len(x))
+            assert isinstance(self._predicted, Formula)
+            known: dict[str, Any] = {**sample.constants, predictors[0]: np.array(x)}
+            return np.broadcast_to(
+                compile_formulas([self._predicted], parameters, known).values(p), len(x)
+            )
 
         x_label, x = sample.rows.unit, sample.rows.lines.astype(float)
         if predictors:

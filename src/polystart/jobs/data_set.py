@@ -9,6 +9,9 @@ import numpy as np
 from polystart.jobs.columns import Rows, match_columns, open_source
 from polystart.jobs.job import Data, Job, Term
 from polystart.models.formula import Formula, compile_formulas, parse
+from polystart.models.formula.definitions import Definitions
+from polystart.models.likelihood.source import Source
+from polystart.models.ode.arguments import as_formula
 from polystart.problem.arrays import Floats
 from polystart.problem.input_errors import InputError, listed, suggestion, within
 from polystart.problem.problem import Function
@@ -25,6 +28,9 @@ class Part:
     series: tuple[Series, ...] = ()
     precision: float | None = None
     """Relative; given where it is worse than rounding."""
+    source: Source | None = None
+    """Given in a job with a likelihood."""
+    equations: tuple[str, ...] = ()
 
 
 class ModelWithData(Protocol):
@@ -36,13 +42,24 @@ class ModelWithData(Protocol):
     def part(self, parameters: Sequence[str]) -> Part: ...
 
 
+def defined_formulas(job: Job) -> dict[str, Formula]:
+    return {name: as_formula(term, f"define.{name}") for name, term in job.define.items()}
+
+
+def definitions_of(job: Job) -> Definitions:
+    return Definitions(defined_formulas(job))
+
+
 class DataSet:
     def __init__(self, data: Data, job: Job, label: str) -> None:
-        self.data, self.label = data, label
+        self.data, self.label, self.job = data, label, job
         self.source = open_source(data, label)
-        fixed = {name: one.fixed for name, one in job.parameters.items() if one.fixed is not None}
-        self.constants: dict[str, float] = job.constants | fixed | data.constants
+        self.constants: dict[str, float] = job.constants | job.fixed | data.constants
         self.declared = {*job.parameters, *self.constants}
+        if clash := [name for name in job.define if name in (*self.source.names, *data.constants)]:
+            raise InputError(
+                f"{clash[0]} is in [define], and is a column or constant of {label} too"
+            )
         self.headers: dict[str, str] = {}
         """The column that each name stands for."""
         self.rows = Rows({}, np.empty(0, np.intp), "row", 0, None)

@@ -13,18 +13,21 @@ from typing import Any
 
 from polystart.jobs.job import Job
 from polystart.jobs.python_model import split_reference
+from polystart.petab.files import is_petab, read_files
 
 _DIGESTS, _PATHS = "input_digests", "input_paths"
 _DATA_NOTE = re.compile(r"Data: (.+?), \d+ rows?\b")
 # Job files are skimmed, not loaded, so that one with a mistake in it still protects its files.
 _MOST_SKIMMED = 2**24
 _VERSION = re.compile(r"""(?m)^[ \t]*["']?version["']?[ \t]*=""")
-_SECTION = re.compile(r"""(?m)^[ \t\["']*(model|data|residuals)["' \t]*[\].=]""")
+_SECTION = re.compile(r"""(?m)^[ \t\["']*(model|data|residuals|petab)["' \t]*[\].=]""")
 _FILE_KEY = re.compile(r"""\b(file|python)["']?\s*=\s*("(?:[^"\\\n]|\\.)*"|'[^'\n]*')""")
 
 
 def input_files(job: Job) -> list[Path]:
-    """Its data and its Python models."""
+    """Its data and its Python models, or the files of its PEtab problem."""
+    if job.petab is not None:
+        return [Path(job.petab.file), *read_files(Path(job.petab.file)).all]
     named = [data.file for data in job.data if data.file is not None]
     named += [split_reference(one.python)[0] for one in (job.model, *job.data) if one.python]
     return [Path(name) for name in named]
@@ -50,7 +53,7 @@ def input_test(metadata: Mapping[str, Any], run_dir: Path) -> Callable[[Path], b
 
 def is_job_file(path: Path) -> bool:
     text = _skim(path)
-    return bool(_VERSION.search(text) and _SECTION.search(text))
+    return bool(_VERSION.search(text) and _SECTION.search(text)) or is_petab(path)
 
 
 def is_named_by_a_job(path: Path, run_dir: Path | None) -> bool:

@@ -25,6 +25,23 @@ class Parameter(_Section):
     start_range: tuple[float, float] | None = None
     log: bool = False
     fixed: float | None = None
+    scale: str = "linear"
+    prior: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dose(_Section):
+    state: str
+    amount: Term
+    time: Term | list[Term]
+    every: Term | None = None
+    count: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Event(_Section):
+    when: str
+    set: dict[str, Term]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +55,9 @@ class Ode(_Section):
     rtol: float | None = None
     atol: float | None = None
     max_calls: int | None = None
+    doses: list[Dose] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    steady_start: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +90,18 @@ class Data(Model):
     weights: Term | dict[str, Term] | None = None
     constants: dict[str, float] = field(default_factory=dict)
     initial: dict[str, Term] = field(default_factory=dict)
+    doses: list[Dose] = field(default_factory=list)
+    at_steady_state: bool = False
+    noise: Term | dict[str, Term] | None = None
+    log_noise: Term | dict[str, Term] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Petab(_Section):
+    file: str
+    rtol: float | None = None
+    atol: float | None = None
+    start_from_nominal: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,12 +134,23 @@ class Job(_Section):
     residuals: list[str] = field(default_factory=list)
     model: Model = field(default_factory=Model)
     constants: dict[str, float] = field(default_factory=dict)
+    define: dict[str, Term] = field(default_factory=dict)
     parameters: dict[str, Parameter] = field(default_factory=dict)
     data: list[Data] = field(default_factory=list)
+    petab: Petab | None = None
     search: Search = field(default_factory=Search)
     solver: dict[str, Any] = field(default_factory=dict)
     """The fields of `polystart.Options`."""
     uncertainty: Uncertainty = field(default_factory=Uncertainty)
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        return {name: one.fixed for name, one in self.parameters.items() if one.fixed is not None}
+
+    @property
+    def has_likelihood(self) -> bool:
+        is_noisy = any(one.noise is not None or one.log_noise is not None for one in self.data)
+        return is_noisy or any(one.prior is not None for one in self.parameters.values())
 
     def model_of(self, data: Data) -> Model:
         return data if data.kinds else self.model

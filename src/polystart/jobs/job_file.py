@@ -1,4 +1,7 @@
-"""Read a job file. No data file is opened and no Python model is loaded."""
+"""Read a job file, or take a PEtab problem for one.
+
+No data file is opened and no Python model is loaded.
+"""
 
 import codecs
 import json
@@ -12,9 +15,10 @@ from typing import Any, TypeVar
 from pydantic import TypeAdapter, ValidationError
 
 from polystart.jobs import job as schema
-from polystart.jobs.job import VERSION, Job, Model
+from polystart.jobs.job import VERSION, Job, Model, Petab
 from polystart.jobs.python_model import split_reference
 from polystart.jobs.validation import check_job
+from polystart.petab.files import is_petab, read_files
 from polystart.problem.input_errors import InputError, suggestion, within
 
 MAX_BYTES = 16 * 2**20
@@ -23,9 +27,11 @@ _SECTIONS: dict[str, Any] = {
     "model": schema.Model,
     "data": schema.Data,
     "parameters": schema.Parameter,
+    "petab": schema.Petab,
     "search": schema.Search,
     "uncertainty": schema.Uncertainty,
 }
+_INNER: dict[str | int, Any] = {"ode": schema.Ode, "doses": schema.Dose, "events": schema.Event}
 _EXPECTED = {
     "dataclass_type": "a table",
     "dict_type": "a table",
@@ -49,6 +55,10 @@ def load_job(
     A job that is not trusted may name no file outside its own directory, and no Python model
     without `allow_python`. `max_starts` limits the starts, and the bootstrap's refits too.
     """
+    if is_petab(path):
+        return _with_petab_located(
+            Job(title=path.stem, petab=Petab(file=path.name)), path.parent, trusted
+        )
     with within(path):
         text = _read(path)
         document = _parse(text)
@@ -65,7 +75,21 @@ def load_job(
             )
             for one in job.data
         ]
-        return replace(job, data=data, model=_with_python_located(job.model, path.parent, trusted))
+        job = replace(job, data=data, model=_with_python_located(job.model, path.parent, trusted))
+    return _with_petab_located(job, path.parent, trusted)
+
+
+def _with_petab_located(job: Job, directory: Path, trusted: bool) -> Job:
+    if job.petab is None:
+        return job
+    file = _locate(job.petab.file, directory, trusted)
+    for path in read_files(Path(file)).all:
+        _locate(
+            str(path.relative_to(directory) if path.is_relative_to(directory) else path),
+            directory,
+            trusted,
+        )
+    return replace(job, petab=replace(job.petab, file=file))
 
 
 def _read(path: Path) -> str:
@@ -159,8 +183,8 @@ def _explain(place: _Place, faults: Sequence[Mapping[str, Any]]) -> str:
 def _unknown_key(key: str, parent: _Place) -> str:
     if not parent:
         return f"unknown key {key!r}{suggestion(key, _keys(Job), 'keys')}"
-    is_ode = parent[-1] == "ode" and parent[0] != "parameters"
-    hint = suggestion(key, _keys(schema.Ode if is_ode else _SECTIONS[str(parent[0])]), "keys")
+    inner = [_INNER[key] for key in parent if key in _INNER and parent[0] != "parameters"]
+    hint = suggestion(key, _keys(inner[-1] if inner else _SECTIONS[str(parent[0])]), "keys")
     if key in _keys(Job):
         hint = "; it belongs at the top of the file, before any [table]"
     return f"unknown key {key!r} in {_dotted(parent)}{hint}"

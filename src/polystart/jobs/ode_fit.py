@@ -1,14 +1,16 @@
 """An ODE model, set against one data set and its conditions."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 
 from polystart.jobs.data_set import DataSet, Part
 from polystart.jobs.job import Ode
-from polystart.models.formula import parse
+from polystart.models.likelihood.noise import read_noise
 from polystart.models.ode.simulator import OdeSimulator
+from polystart.models.ode.written import read_system
 from polystart.problem.input_errors import InputError, listed, suggestion, within
 from polystart.problem.problem import Function
 
@@ -20,12 +22,31 @@ class OdeFit:
         self._sample, self._ode = sample, ode
         self._initial = ode.initial | sample.data.initial
         offered = ode.observables or {state: f"`{state}`" for state in ode.rates}
-        sample.read([ode.time], list(offered), gaps=offered)
+        self._clock = [] if sample.data.at_steady_state else [ode.time]
+        sample.read(self._clock, list(offered), gaps=offered)
         self._seen = {name: text for name, text in offered.items() if name in sample.headers}
+        data = sample.data
+        with within(f"the ODE of {sample.label}"):
+            noise = read_noise(data.noise, data.log_noise, list(offered))
+        self._noise = {name: one for name, one in noise.items() if name in self._seen}
         self._check_columns(list(offered))
-        terms = (*ode.rates.values(), *self._initial.values(), *self._seen.values())
-        named = (name for term in terms for name in parse(str(term)).names)
-        self.names: Sequence[str] = [n for n in named if n != ode.time and n not in ode.rates]
+        self._description: dict[str, Any] = {
+            "rhs": ode.rates,
+            "initial": self._initial,
+            "observables": self._seen,
+            "time": ode.time,
+            "define": sample.job.define,
+            "doses": [asdict(dose) for dose in (*ode.doses, *data.doses)],
+            "events": [asdict(event) for event in ode.events],
+            "noise": {
+                name: one.formula.text for name, one in self._noise.items() if not one.is_log
+            },
+            "log_noise": {
+                name: one.formula.text for name, one in self._noise.items() if one.is_log
+            },
+        }
+        with within(f"the ODE of {sample.label}"):
+            self.names: Sequence[str] = read_system(**self._description).names
         for name in self.names:
             if name in sample.source.names and name not in sample.declared:
                 raise InputError(
@@ -35,7 +56,7 @@ class OdeFit:
 
     def _check_columns(self, offered: Sequence[str]) -> None:
         sample = self._sample
-        if self._ode.time not in sample.headers:
+        if self._clock and self._ode.time not in sample.headers:
             raise InputError(f"the time {self._ode.time} cannot be a constant")
         if not self._seen:
             raise InputError(
@@ -49,7 +70,7 @@ class OdeFit:
                     raise InputError(
                         f"sigma or weights names {name!r}, which is not observed{hint}"
                     )
-            if lacking := [name for name in self._seen if name not in spread]:
+            if lacking := [name for name in self._seen if name not in (*spread, *self._noise)]:
                 raise InputError(f"sigma or weights lacks {listed(lacking)}")
         columns = sample.columns
         gaps = {name: int(np.isnan(columns[name]).sum()) for name in self._seen}
@@ -67,22 +88,36 @@ class OdeFit:
         weights = {name: sample.weight(name) for name in self._seen}
         sigma = {name: 1.0 if weight is None else 1 / weight for name, weight in weights.items()}
         tuning = {key: getattr(ode, key) for key in ("method", "rtol", "atol", "max_calls")}
+        declared, has_likelihood = sample.job.parameters, sample.job.has_likelihood
+        relative = [
+            j
+            for j, name in enumerate(parameters)
+            if name in declared and declared[name].scale == "log"
+        ]
         with within(f"the ODE of {sample.label}"):
             model = OdeSimulator(
-                ode.rates,
-                self._initial,
-                self._seen,
+                **self._description,
                 parameters=parameters,
                 t0=ode.t0,
-                time=ode.time,
                 constants=sample.constants,
+                steady_start=ode.steady_start,
                 **{key: value for key, value in tuning.items() if value is not None},
             )
-            times = columns[ode.time]
-            residuals = model.residuals(times, {name: columns[name] for name in self._seen}, sigma)
+            if has_likelihood:
+                model._require_noise([name for name, one in weights.items() if one is not None])
+            times = columns[ode.time] if self._clock else np.full(sample.size, np.inf)
+            residuals = model._residuals(
+                times, {name: columns[name] for name in self._seen}, sigma, relative
+            )
+            source = model._source(residuals) if has_likelihood else None
         series = tuple(
-            replace(one, name=f"{sample.label}: {one.name}", x_label=sample.headers[ode.time])
-            for one in model._series(times, residuals)
+            replace(
+                one,
+                name=f"{sample.label}: {one.name}",
+                x_label=sample.headers.get(ode.time, one.x_label),
+            )
+            for one in model._series(residuals)
         )
         function = Function(residuals.fun, residuals.jac, "the model")
-        return Part(function, len(residuals.data), series, model.function_precision)
+        lines = tuple(model._system.lines())
+        return Part(function, len(residuals.data), series, model.function_precision, source, lines)

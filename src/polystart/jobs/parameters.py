@@ -1,19 +1,18 @@
 """Turn what was said of the parameters, and the constraints on them, into a Setup."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from polystart.jobs.job import Parameter
-from polystart.models.formula import compile_formulas, linear_form, parse_constraint
+from polystart.models.formula import Relation, compile_formulas, linear_form
+from polystart.models.likelihood.priors import parse_prior
 from polystart.problem.input_errors import InputError, suggestion, within
+from polystart.problem.log_scale import log_range, with_log_scale
 from polystart.problem.problem import Function, NonlinearRows, Problem
 from polystart.problem.setup import Setup
-
-_LOG_SPAN = 1e8
-"""The ratio of the sides of a log-scaled start range, where one or both were left open."""
 
 
 def check_parameter(parameter: Parameter) -> None:
@@ -29,8 +28,18 @@ def check_parameter(parameter: Parameter) -> None:
         low, high = parameter.start_range
         if not (lower <= low <= high <= upper and low < math.inf and high > -math.inf):
             raise InputError(f"start_range must be [low, high], within {lower:g} to {upper:g}")
-    if parameter.log:
-        low, high = parameter.start_range or (lower, upper)
+    _check_scale_and_prior(parameter)
+
+
+def _check_scale_and_prior(parameter: Parameter) -> None:
+    if parameter.scale not in ("linear", "log"):
+        raise InputError(f'scale must be "linear" or "log", not {parameter.scale!r:.40}')
+    if parameter.prior is not None:
+        parse_prior(parameter.prior)
+        if parameter.fixed is not None:
+            raise InputError("a fixed parameter cannot have a prior")
+    if _is_log(parameter):
+        low, high = parameter.start_range or (parameter.lower, parameter.upper)
         start = 1.0 if parameter.start is None else parameter.start
         if high <= 0 or -math.inf < low < 0 or start <= 0:
             raise InputError("a log scale needs a positive range and start")
@@ -39,7 +48,7 @@ def check_parameter(parameter: Parameter) -> None:
 def build(
     residuals: Function,
     parameters: Mapping[str, Parameter],
-    constraints: Sequence[str],
+    constraints: Mapping[str, Relation],
     constants: Mapping[str, float],
 ) -> Setup:
     """`parameters` are the free ones, in order."""
@@ -51,17 +60,18 @@ def build(
         given = np.array([[_first_start(one) for one in free]], dtype=float)
     bounded = Problem(residuals, lower, upper, given[:0], np.empty(0), np.empty(0))
     problem = _constrained(bounded, constraints, list(parameters), constants)
-    return Setup(problem, given, low, high, tuple(j for j, one in enumerate(free) if one.log))
+    setup = Setup(problem, given, low, high, tuple(j for j, one in enumerate(free) if one.log))
+    logarithmic = [j for j, one in enumerate(free) if one.scale == "log"]
+    return with_log_scale(setup, logarithmic, list(parameters))
 
 
 def _start_range(parameter: Parameter) -> tuple[float, float]:
     low, high = parameter.start_range or (parameter.lower, parameter.upper)
-    if not parameter.log or (low > 0 and high < math.inf):
-        return low, high
-    if (start := parameter.start) is not None or (low <= 0 and high == math.inf):
-        middle, reach = min(max(start or 1.0, low), high), math.sqrt(_LOG_SPAN)
-        return (low if low > 0 else middle / reach), (high if high < math.inf else middle * reach)
-    return (low, low * _LOG_SPAN) if low > 0 else (high / _LOG_SPAN, high)
+    return log_range(low, high, parameter.start) if _is_log(parameter) else (low, high)
+
+
+def _is_log(parameter: Parameter) -> bool:
+    return parameter.log or parameter.scale == "log"
 
 
 def _first_start(parameter: Parameter) -> float:
@@ -69,18 +79,20 @@ def _first_start(parameter: Parameter) -> float:
     if parameter.start is not None:
         return parameter.start
     low, high = _start_range(parameter)
-    if parameter.log:
+    if _is_log(parameter):
         return math.sqrt(low) * math.sqrt(high)
     return low / 2 + high / 2 if math.isfinite(high - low) else min(max(1.0, low), high)
 
 
 def _constrained(
-    problem: Problem, texts: Sequence[str], names: list[str], constants: Mapping[str, float]
+    problem: Problem,
+    relations: Mapping[str, Relation],
+    names: list[str],
+    constants: Mapping[str, float],
 ) -> Problem:
     rows, sides, curved = [], [], []
-    for text in texts:
+    for text, relation in relations.items():
         with within(f"constraint {text!r:.80}"):
-            relation = parse_constraint(text)
             for name in relation.formula.names:
                 if name not in names and name not in constants:
                     hint = suggestion(name, names, "parameters")

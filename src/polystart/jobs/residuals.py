@@ -16,24 +16,12 @@ class Misfit:
     """(predict(p) - y) * weight."""
 
     predict: Callback
-    derivative: Callback | None
     y: Floats | None
     weight: Floats | None
 
-    def values(self, p: Floats) -> Any:
+    def __call__(self, p: Floats) -> Any:
         values = self.predict(p) if self.y is None else self.predict(p) - self.y
         return values if self.weight is None else values * self.weight
-
-    def jacobian(self, p: Floats) -> Any:
-        if self.derivative is None:
-            raise TypeError("this model has no derivatives")
-        matrix = self.derivative(p)
-        if self.y is not None and len(matrix) != len(self.y):  # The model uses no column.
-            matrix = np.repeat(matrix, len(self.y), axis=0)
-        return matrix if self.weight is None else matrix * self.weight[:, None]
-
-    def as_function(self) -> Function:
-        return Function(self.values, self.jacobian if self.derivative else None, "the model")
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from typing import Any
 
 from polystart.api.runner import RunInputs, Settings, run
 from polystart.cluster.version_check import is_version_mismatch
-from polystart.jobs.assembly import Fit, assemble
+from polystart.jobs.assembly import assemble
+from polystart.jobs.fit import Fit
 from polystart.jobs.input_files import describe_inputs
 from polystart.jobs.job import Job
-from polystart.problem.presentation import Presentation
 from polystart.result import FewerMinimaWarning, NoSolutionError, Result
 
 _KEYWORDS = {"starts": "n_starts", "best": "n_best"}
@@ -58,23 +58,14 @@ def solve(
         progress=progress,
         options=fit.options,
     )
-    style = Presentation(
-        names=fit.names,
-        absolute_sigma=job.uncertainty.absolute_sigma,
-        series=fit.series,
-    )
-    data = {
-        f"the column {name} of data set {index}": column
-        for index, sample in enumerate(fit.samples, start=1)
-        for name, column in sample.columns.items()
-    }
     metadata = {"title": job.title, "notes": [*fit.description, *fit.warnings]}
     if run_dir is not None:
         metadata |= describe_inputs(job)
     try:
-        result, cautions = run(
-            fit.setup, settings, style, RunInputs(data=data, metadata=metadata, cancel=cancel)
+        inputs = RunInputs(
+            data=fit.data, metadata=metadata, attachments=fit.attachments, cancel=cancel
         )
+        result, cautions = run(fit.setup, settings, fit.style, inputs)
     except NoSolutionError as error:
         point = ", ".join(f"{n} = {v:.6g}" for n, v in zip(fit.names, error.result.x, strict=True))
         return Outcome(

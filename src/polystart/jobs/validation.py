@@ -1,24 +1,46 @@
 """The checks on a job that need neither its data nor its model's code."""
 
 import math
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from polystart.api.runner import count_starts
+from polystart.jobs.data_set import definitions_of
 from polystart.jobs.job import Data, Job, Model, Search
 from polystart.jobs.parameters import check_parameter
 from polystart.local.options import Options
 from polystart.models.formula import parse, parse_constraint, parse_equation
+from polystart.models.formula.parser import parse_condition
 from polystart.problem.input_errors import InputError, suggestion, within
 
 _READER_KEYS = ("sheet", "encoding", "delimiter", "decimal", "columns")
+_BESIDE_PETAB = ("title", "petab", "search", "solver", "uncertainty")
 
 
 def check_job(job: Job, max_starts: int | None = None) -> None:
+    if job.petab is None:
+        _check_names(job)
+        _check_description(job)
+    elif replace(job, **{key: getattr(Job(), key) for key in _BESIDE_PETAB}) != Job():
+        raise InputError(
+            "[petab] gives the model, data and parameters; only title, [search], "
+            "[solver] and [uncertainty] go with it"
+        )
+    solver_options(job)
+    _check_budget(job, max_starts)
+
+
+def _check_names(job: Job) -> None:
+    for name in job.define.keys() & {*job.parameters, *job.constants}:
+        raise InputError(f"{name} is in [define], and is a parameter or constant too")
+    definitions_of(job)
     for name, parameter in job.parameters.items():
         with within(f"parameter {name}"):
             check_parameter(parameter)
     _check_constants(job.constants, job)
+
+
+def _check_description(job: Job) -> None:
     _check_model(job.model)
     for index, data in enumerate(job.data, start=1):
         with within(f"data[{index}]" if len(job.data) > 1 else ""):
@@ -36,8 +58,8 @@ def check_job(job: Job, max_starts: int | None = None) -> None:
     for text in job.constraints:
         with within("constraint"):
             parse_constraint(text)
-    solver_options(job)
-    _check_budget(job, max_starts)
+    if job.has_likelihood and job.residuals:
+        raise InputError("residuals have no likelihood, so they do not go with noise or a prior")
 
 
 def solver_options(job: Job, **defaults: Any) -> Options:
@@ -74,7 +96,7 @@ def _check_model(model: Model) -> None:
         for key in ("rates", "initial", "observables"):
             for name, term in getattr(model.ode, key).items():
                 with within(f"ode.{key}.{name}"):
-                    parse(str(term))
+                    parse_condition(str(term))
 
 
 def _check_data(data: Data, job: Job) -> None:
@@ -87,8 +109,7 @@ def _check_data(data: Data, job: Job) -> None:
         raise InputError("a data set needs either file or values")
     if data.sigma is not None and data.weights is not None:
         raise InputError("give sigma or weights, not both")
-    if model.ode is None and data.initial:
-        raise InputError("initial goes only with an ODE model")
+    _check_keys_fit_model(data, model, job)
     if model.ode is None and isinstance(data.sigma or data.weights, dict):
         raise InputError("a table of sigma or weights goes only with an ODE model")
     if data.values is not None:
@@ -98,6 +119,16 @@ def _check_data(data: Data, job: Job) -> None:
         if len({len(column) for column in data.values.values()}) != 1:
             told = ", ".join(f"{name} has {len(column)}" for name, column in data.values.items())
             raise InputError(f"values needs columns of one length: {told or 'it has none'}")
+
+
+def _check_keys_fit_model(data: Data, model: Model, job: Job) -> None:
+    for key in ("initial", "doses", "at_steady_state"):
+        if model.ode is None and getattr(data, key):
+            raise InputError(f"{key} goes only with an ODE model")
+    if job.has_likelihood and model.ode is None and model.formula is None:
+        raise InputError("with noise or a prior, each model must be a formula or an ODE")
+    if model.ode is None and isinstance(data.noise or data.log_noise, dict):
+        raise InputError("a table of noise goes only with an ODE model")
 
 
 def _check_budget(job: Job, max_starts: int | None) -> None:

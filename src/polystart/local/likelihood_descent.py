@@ -90,9 +90,8 @@ class LikelihoodDescent:
             r = self._values(problem, u := np.where(step >= room[1], problem.upper, u))
             gain = cost - self._cost(r)
             plain = -float(g @ step + 0.5 * step @ H @ step)
-            self._trusts_secant = abs(plain - 0.5 * step @ self._secant @ step - gain) < abs(
-                plain - gain
-            )
+            curved = plain - 0.5 * float(step @ self._secant @ step)
+            self._trusts_secant = abs(curved - gain) < abs(plain - gain)
             if not gain >= _POOR * predicted:
                 self._radius = min(self._radius, length) * (0.5 if gain > 0 else 0.25)
             elif gain > _GOOD * predicted:
@@ -107,7 +106,7 @@ class LikelihoodDescent:
         g, S = self._r @ self._J, self._secant
         change, seen = g - r @ J, g - self._r @ J
         if (along := float(change @ step)) > 0:
-            S *= min(1.0, abs(seen @ step) / (abs(step @ S @ step) + 1e-300))
+            S *= min(1.0, abs(float(seen @ step)) / (abs(float(step @ S @ step)) + 1e-300))
             miss, change = seen - S @ step, change / along
             half = np.outer(miss - 0.5 * (miss @ step) * change, change)
             S += half + half.T

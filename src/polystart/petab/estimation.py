@@ -123,9 +123,8 @@ class Estimation:
         lines = self._parts.sbml.equations()
         for name, one in self._parts.observables.items():
             scale = " of its logarithm" * bool(one.per_log)
-            lines.append(
-                f"{name} = {one.formulas['observable'].text}; noise{scale}: {one.formulas['noise'].text}"
-            )
+            value, noise = (formula.text for formula in one.formulas.values())
+            lines.append(f"{name} = {value}; noise{scale}: {noise}")
         return Presentation(
             names=self.names, absolute_sigma=True, series=self._series(), equations=tuple(lines)
         )

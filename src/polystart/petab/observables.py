@@ -43,7 +43,7 @@ class Observable:
                 self.placeholders[kind],
             )
             if len(items) != len(wanted):
-                cause = f"it has {len(items)} values, but the {kind} formula has {len(wanted)} placeholders"
+                cause = f"it has {len(items)} values for {len(wanted)} placeholders"
                 raise measurement.error(column, cause)
             found += [(column, item) for item in items]
         return found

@@ -72,7 +72,7 @@ def as_number(text: str) -> float | None:
 def read_rows(
     paths: Iterable[Path], needed: Sequence[str], optional: Sequence[str] = ()
 ) -> list[Row]:
-    rows = []
+    rows: list[Row] = []
     for path in paths:
         with within(path):
             text = read_text(path)

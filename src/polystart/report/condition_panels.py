@@ -46,9 +46,12 @@ def _courses(result: SearchSummary, shown: Sequence[Series], axes: "Axes") -> No
         if bars is not None and len(x) <= _MOST_ERROR_BARS:
             axes.vlines(series.x, bars[0], bars[1], color=colour, alpha=0.35, lw=1, zorder=1)
         curve = smooth_curve(result, series, x, False) or (x, fitted_values(result, series)[order])
-        axes.plot(*curve, color=colour, linewidth=1.4, label=drawing.plain(series.condition))
+        axes.plot(*curve, color=colour, linewidth=1.4, label="fit")
     drawing.label(axes, shown[0].x_label, "data and fit", shown[0].y_label)
-    axes.legend(fontsize=7, frameon=False)
+    lines = [line for line in axes.get_lines() if line.get_label() == "fit"]
+    names = [drawing.shorten(series.condition, 30) for series in shown]
+    for text in axes.legend(lines, names, fontsize=7, framealpha=0.7, edgecolor="none").get_texts():
+        text.set(**drawing.LITERAL)
 
 
 def _snapshots(result: SearchSummary, shown: Sequence[Series], axes: "Axes") -> None:
@@ -64,8 +67,9 @@ def _snapshots(result: SearchSummary, shown: Sequence[Series], axes: "Axes") -> 
     drawing.label(axes, "data and fit", "", shown[0].y_label)
     times = ("steady state" if one.x.max() == np.inf else f"t = {one.x.max():g}" for one in shown)
     names = [
-        f"{drawing.plain(one.condition)}, {time}" for one, time in zip(shown, times, strict=True)
+        f"{drawing.shorten(one.condition, 24)}, {time}"
+        for one, time in zip(shown, times, strict=True)
     ]
-    axes.set_yticks(range(len(shown)), names, fontsize=7)
+    axes.set_yticks(range(len(shown)), names, fontsize=7, **drawing.LITERAL)
     axes.set_ylim(len(shown) - 0.5, -0.5)
     drawing.legend(axes)

@@ -20,7 +20,7 @@ from polystart.cluster.connection import Connection
 from polystart.cluster.local_cluster import disconnect
 from polystart.cluster.sharing import Share, sharing
 from polystart.cluster.version_check import is_version_mismatch, make_version_check
-from polystart.jobs.assembly import Fit
+from polystart.jobs.fit import Fit
 from polystart.jobs.solve import Outcome, solve
 from polystart.report.export import as_json
 from polystart.search.signals import withhold_resume_hint

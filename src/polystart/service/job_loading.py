@@ -6,7 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from polystart.api.runner import STRATEGIES, count_starts
-from polystart.jobs.assembly import Fit, assemble
+from polystart.jobs.assembly import assemble
+from polystart.jobs.fit import Fit
+from polystart.jobs.input_files import input_files
 from polystart.jobs.job import Job
 from polystart.jobs.job_file import load_job
 from polystart.problem.input_errors import InputError
@@ -26,7 +28,7 @@ def check(folder: Folder, policy: Policy, mailbox: Path) -> None:
         checked.n_starts = job.search.starts or 0
         checked.send(mailbox)
         checked.n_starts = _count_starts(read_fit(job, policy))
-    except InputError as error:
+    except (InputError, ImportError) as error:
         checked.mistake = for_client(error, folder)
     checked.send(mailbox)
 
@@ -39,6 +41,14 @@ def read_job(folder: Folder, policy: Policy) -> Job:
         allow_python=policy.allow_python,
         max_starts=limits.starts,
     )
+    if job.petab is not None:
+        for path in input_files(job):
+            if not path.is_file():
+                raise InputError(
+                    f"the problem names the file {str(path)!r}, which was not uploaded"
+                )
+        if job.title == Path(JOB_FILE).stem:  # It was uploaded under a name of its own.
+            job = replace(job, title=None)
     for data in job.data:
         if data.file is not None and not Path(data.file).is_file():
             raise InputError(f"the job names the file {data.file!r}, which was not uploaded")

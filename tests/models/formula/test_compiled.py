@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from polystart.models.formula import compile_formulas, parse
-from polystart.models.formula.functions import BINARY, FUNCTIONS, VARIADIC
+from polystart.models.formula.functions import ARITIES, FUNCTIONS, VARIADIC
 from polystart.problem.input_errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -24,14 +24,14 @@ def compiled(*texts, x=X):
 @pytest.mark.parametrize("x", [X, 0.7], ids=["array", "scalar"])
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_each_function_matches_differences(name, x):
-    arguments = "a*x, b" if name in BINARY + VARIADIC else "a*x - b/9"
+    arguments = "a*x, b" if ARITIES[name] == 2 or name in VARIADIC else "a*x - b/9"
     model = compiled(f"{name}({arguments}{' + 1' * (name == 'acosh')})", x=x)
     p = np.array([0.6, 0.4])
     slopes = [(model.values(p + h) - model.values(p - h)) / 2e-6 for h in 1e-6 * np.eye(2)]
     assert_allclose(model.jacobian(p).T, slopes, rtol=1e-6, atol=1e-9, equal_nan=False)
 
 
-@pytest.mark.parametrize("name", sorted(FUNCTIONS.keys() - {"abs", *VARIADIC}))
+@pytest.mark.parametrize("name", sorted(FUNCTIONS.keys() - {"abs", "floor", "sign", *VARIADIC}))
 def test_each_smooth_function_has_the_derivative_that_sympy_gives(name):
     a, b = sympy.symbols("a b")
     spelled = {
@@ -41,7 +41,7 @@ def test_each_smooth_function_has_the_derivative_that_sympy_gives(name):
         "log10": sympy.log(a, 10),
         "pow": a**b,
     }
-    arguments = (a, b) if name in BINARY else (a,)
+    arguments = (a, b) if ARITIES[name] == 2 else (a,)
     exact = spelled[name] if name in spelled else getattr(sympy, name)(*arguments)
     model = compiled(f"{name}({', '.join(map(str, arguments))})")
     points = [(u, v) for u in (-2.5, -0.4, 0.01, 0.7, 1.2, 2.5) for v in (-0.3, 1.7)]
@@ -147,3 +147,28 @@ def test_bad_names_and_columns():
         compiled("a*xx + x")
     with pytest.raises(InputError, match="differ in length"):
         compile_formulas([parse("x*y")], [], {"x": X, "y": X[:2]})
+
+
+@pytest.mark.parametrize("repeats", [1, 400], ids=["tape", "NumPy"])
+@pytest.mark.parametrize(
+    ("text", "values", "slopes"),
+    [
+        ("if(x < 0.5, a, b*x)", [2, 2.1, 3.3], [1, 0, 0]),
+        ("if(x > 1, a*sqrt(x - 1), 0)", [0, 0, 2 * 0.1**0.5], [0, 0, 0.1**0.5]),
+        ("a*(0.5 < x <= 0.7 or not x > 0.4)", [2, 2, 0], [1, 1, 0]),
+        ("a*(x != 0.7 and x >= 0.3) + (x == 0.7)", [2, 1, 2], [1, 0, 1]),
+        ("mod(a*x, 1) + ceil(x)", [1.6, 1.4, 2.2], [0.3, 0.7, 1.1]),
+    ],
+)
+def test_conditions(text, values, slopes, repeats):
+    model, p = compiled(text, x=np.tile(X, repeats)), np.array([2.0, 3.0])
+    assert_allclose(model.values(p)[:3], values)
+    assert_allclose(model.jacobian(p)[:3, 0], slopes)
+
+
+@settings(max_examples=60, derandomize=True, deadline=None, database=None)
+@given(smooth, st.floats(-1, 1), st.floats(-1, 1))
+def test_the_tape_agrees_with_numpy(text, a, b):
+    few, many, p = compiled(text), compiled(text, x=np.tile(X, 400)), np.array([a, b])
+    assert_allclose(few.values(p), many.values(p)[:3], rtol=1e-9, atol=1e-12)
+    assert_allclose(few.jacobian(p), many.jacobian(p)[:3], rtol=1e-9, atol=1e-12)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import polystart
 from benchmarks.estimation import load_estimation
 from polystart.fitting import OdeModel
-from polystart.models.ode.integrator import METHODS
+from polystart.models.ode.scipy_stepper import METHODS
 from polystart.problem.input_errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -16,7 +16,7 @@ CHAIN = {f"y{i}": f"k{i}*y{(i - 1) % 12} - y{i}^2" for i in range(12)}
 ROBERTSON = {"a": "-k1*a + k3*b*c", "b": "k1*a - k3*b*c - k2*b^2", "c": "k2*b^2"}
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [None, *METHODS])
 def test_values_and_slopes_of_second_order_decay(method):
     model = OdeModel({"y": "-k*y^2"}, {"y": "c"}, ["g*y + t"], method=method)
     assert model.parameters == ("k", "c", "g")

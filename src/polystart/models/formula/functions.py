@@ -32,6 +32,10 @@ def _over(a: Any, b: Any) -> Any:
     return _zero_if_indeterminate(a / b, a == 0)
 
 
+def _where(condition: Any, a: Any, b: Any) -> Any:
+    return np.where(condition, a, b)[()]
+
+
 def _zero_if_indeterminate(result: Any, allowed: Any) -> Any:
     lost = np.isnan(result)
     if not lost.any():
@@ -59,7 +63,7 @@ ARITIES = dict.fromkeys(FUNCTIONS, 1) | {"atan2": 2, "pow": 2, "ceil": 1, "mod":
 VARIADIC = ("min", "max")
 
 OPERATIONS = FUNCTIONS | {
-    "if": Operation(lambda c, a, b: a if c else b, lambda c, a, b: np.where(c, a, b)[()]),
+    "if": Operation(lambda c, a, b: a if c else b, _where),
     "below": Operation(lambda a, b: float(a < b), lambda a, b: np.less(a, b) * 1.0),
     "at_most": Operation(lambda a, b: float(a <= b), lambda a, b: np.less_equal(a, b) * 1.0),
     # 0^b does not change with b.

@@ -39,9 +39,8 @@ def read_noise(noise: Any, log_noise: Any, observed: Sequence[str]) -> dict[str,
         )
         for name, term in terms.items():
             if name not in observed:
-                raise InputError(
-                    f"{key} names {name!r}, which is not observed{suggestion(name, observed, 'observables')}"
-                )
+                hint = suggestion(name, observed, "observables")
+                raise InputError(f"{key} names {name!r}, which is not observed{hint}")
             if name in found:
                 raise InputError(f"{name} has both noise and log_noise")
             with within(key):

@@ -78,9 +78,8 @@ def _entries(
     entries = [(f"{what}[{index}]", one) for index, one in enumerate(listed, start=1)]
     for place, one in entries:
         for key in one.keys() - {*needed, *optional}:
-            raise InputError(
-                f"unknown key {key!r} in {place}{suggestion(str(key), [*needed, *optional], 'keys')}"
-            )
+            hint = suggestion(str(key), [*needed, *optional], "keys")
+            raise InputError(f"unknown key {key!r} in {place}{hint}")
         if missing := [key for key in needed if key not in one]:
             raise InputError(f"{place} needs {missing[0]!r}")
     return entries

@@ -35,7 +35,7 @@ class Integration:
     atol: Floats | None = None
     max_calls: int | None = None
     slack: float = 100.0
-    """For the slopes: an error in a Jacobian moves a minimum only in proportion to the residuals."""
+    """For the slopes, whose error moves a minimum only in proportion to the residuals."""
 
 
 def integration(
@@ -56,7 +56,7 @@ def integration(
         if atol.shape not in ((), (n,)) or not (np.isfinite(atol) & (atol > 0)).all():
             raise InputError(f"atol must be one number above 0, or one for each of {n} states")
         atol = np.full(n, atol)
-    return Integration(method, float(rtol), atol, max_calls and int(max_calls))
+    return Integration(method, float(rtol), atol, None if max_calls is None else int(max_calls))
 
 
 def looseness(rtol: float) -> float:

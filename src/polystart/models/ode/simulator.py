@@ -1,22 +1,21 @@
 """A model given as ordinary differential equations in formula text."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from polystart.models.likelihood.noise import NOT_POSITIVE, read_noise
+from polystart.models.likelihood.noise import NOT_POSITIVE
 from polystart.models.likelihood.source import Source
-from polystart.models.ode.arguments import as_array, as_formulas, as_number, place_of
+from polystart.models.ode.arguments import as_array, as_number, place_of
 from polystart.models.ode.dependence import dependences
 from polystart.models.ode.equations import Measurements
-from polystart.models.ode.events import read_doses, read_events
 from polystart.models.ode.program import build_program
 from polystart.models.ode.residuals import Residuals
 from polystart.models.ode.simulation import Simulation, integration, looseness
-from polystart.models.ode.written import WrittenSystem, read_observables
+from polystart.models.ode.written import read_system
 from polystart.problem.arrays import Floats, Ints, Mask
 from polystart.problem.containers import is_table, mask_of
 from polystart.problem.input_errors import InputError
@@ -47,22 +46,22 @@ class OdeSimulator:
         noise: str | float | Mapping[str, str | float] | None = None,
         log_noise: str | float | Mapping[str, str | float] | None = None,
     ) -> None:
-        rates, starts = as_formulas(rhs, "rhs"), as_formulas(initial, "initial")
-        seen = read_observables(observables, tuple(rates))
-        self.states, self.observables = tuple(rates), tuple(seen)
-        self.t0, self.time = as_number(t0, "t0"), time
-        self._system = system = WrittenSystem(
-            rates,
-            starts,
-            seen,
-            as_formulas(define, "define") if define else {},
-            read_doses(doses, self.states, time) + read_events(events, self.states),
-            read_noise(noise, log_noise, self.observables),
-            time,
+        self._system = system = read_system(
+            rhs,
+            initial,
+            observables,
+            time=time,
+            define=define,
+            doses=doses,
+            events=events,
+            noise=noise,
+            log_noise=log_noise,
         )
+        self.states, self.observables = tuple(system.rates), tuple(system.observables)
+        self.t0, self.time = as_number(t0, "t0"), time
         fixed = {name: as_number(value, name) for name, value in (constants or {}).items()}
         self.parameters = system.parameters(parameters, fixed)
-        self._integration = integration(len(rates), rtol, atol, method, max_calls)
+        self._integration = integration(len(self.states), rtol, atol, method, max_calls)
         self._equations, experiment = system.lowered(
             self.parameters, fixed, self.t0, steady_start=steady_start
         )
@@ -119,6 +118,14 @@ class OdeSimulator:
         simulation = Simulation(self._program, measurements, self._integration, relative)
         return Residuals(simulation, measurements, table.take(kept), 1 / spread)
 
+    def _require_noise(self, with_sigma: Collection[str]) -> None:
+        """A likelihood needs the size of each observable's noise, from one source."""
+        for name in self.observables:
+            if (name in self._system.noise) == (name in with_sigma):
+                raise InputError(
+                    f"with noise or a prior, {name} needs one of noise, log_noise and sigma"
+                )
+
     def _source(self, residuals: Residuals) -> Source:
         noise, table, y = self._system.noise, residuals.table, residuals.data
         is_log = [name in noise and noise[name].is_log for name in self.observables]
@@ -143,7 +150,11 @@ class OdeSimulator:
                 curve = partial(self._curve, column)
                 series.append(Series(name, self.time, name, *points, rows, curve))
             if len(rows := np.flatnonzero((table.reading == column) & (table.time == np.inf))):
-                points = np.arange(len(rows)) + 1.0, residuals.data[rows], residuals.weight[rows]
+                points = (
+                    np.arange(1, len(rows) + 1, dtype=np.float64),
+                    residuals.data[rows],
+                    residuals.weight[rows],
+                )
                 series.append(Series(f"{name} at steady state", "observation", name, *points, rows))
         return tuple(series)
 

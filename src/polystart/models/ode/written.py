@@ -7,10 +7,10 @@ from typing import Any
 
 from polystart.models.formula import Formula
 from polystart.models.formula.definitions import Definitions
-from polystart.models.likelihood.noise import FITTED, Noise
+from polystart.models.likelihood.noise import FITTED, Noise, read_noise
 from polystart.models.ode.arguments import as_formulas, place_of
 from polystart.models.ode.equations import Equations, Event, Experiment, Period, Reading
-from polystart.models.ode.events import WrittenEvent
+from polystart.models.ode.events import WrittenEvent, read_doses, read_events
 from polystart.problem.input_errors import InputError
 
 
@@ -60,7 +60,8 @@ class WrittenSystem:
         every = Counter([*self.rates, self.time, *constants, *self.defined, *given])
         if repeated := [name for name, count in every.items() if count > 1]:
             raise InputError(
-                f"{repeated[0]!r} is defined twice among the states, parameters, constants, definitions and time"
+                f"{repeated[0]!r} is defined twice among the states, parameters, constants, "
+                "definitions and time"
             )
         return tuple(given)
 
@@ -121,7 +122,32 @@ class WrittenSystem:
         return lines + [one.line(name) for name, one in self.noise.items()]
 
 
-def read_observables(given: Any, states: Sequence[str]) -> dict[str, Formula]:
+def read_system(
+    rhs: Any,
+    initial: Any,
+    observables: Any,
+    *,
+    time: str,
+    define: Any,
+    doses: Any,
+    events: Any,
+    noise: Any,
+    log_noise: Any,
+) -> WrittenSystem:
+    rates = as_formulas(rhs, "rhs")
+    seen = _read_observables(observables, list(rates))
+    return WrittenSystem(
+        rates,
+        as_formulas(initial, "initial"),
+        seen,
+        as_formulas(define, "define") if define else {},
+        read_doses(doses, list(rates), time) + read_events(events, list(rates)),
+        read_noise(noise, log_noise, list(seen)),
+        time,
+    )
+
+
+def _read_observables(given: Any, states: Sequence[str]) -> dict[str, Formula]:
     if given is None:
         return {state: Formula(state, (("name", state),)) for state in states}
     if isinstance(given, Sequence):

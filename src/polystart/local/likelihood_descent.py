@@ -36,18 +36,20 @@ _FRESH_RADIUS = 0.1
 
 
 class Patience(NamedTuple):
-    """The descent ends when `_WINDOW` steps gain less than gain + share × cost."""
+    """`_WINDOW` steps must gain more than gain + share × cost. Most starts that crawl are in a
+    poor valley, so the demand has doubled after `steps` steps, and goes on growing."""
 
     gain: float
     share: float
+    steps: int
 
-
-def _is_idle(costs: list[float], patience: Patience) -> bool:
-    if len(costs) <= _WINDOW:
-        return False
-    first, middle, last = costs[-1 - _WINDOW], costs[-1 - _WINDOW // 2], costs[-1]
-    is_speeding_up = middle - last > 2 * (first - middle)
-    return first - last < patience.gain + patience.share * last and not is_speeding_up
+    def has_run_out(self, costs: list[float]) -> bool:
+        if len(costs) <= _WINDOW:
+            return False
+        first, middle, last = costs[-1 - _WINDOW], costs[-1 - _WINDOW // 2], costs[-1]
+        is_speeding_up = middle - last > 2 * (first - middle)
+        demand = (self.gain + self.share * last) * (1 + (len(costs) / self.steps) ** 2)
+        return first - last < demand and not is_speeding_up
 
 
 class LikelihoodDescent:
@@ -56,22 +58,35 @@ class LikelihoodDescent:
     def __init__(self, u: Floats, units: Floats, limit: int) -> None:
         self.u, self._units, self._limit = u, units, limit
         self._nit = self._nfev = self._njev = 0
-        self._radius = _FIRST_RADIUS
+        self._is_cut_short = False
+        self._radius, self._path = _FIRST_RADIUS, [u]
         self._secant, self._trusts_secant = np.zeros((len(u), len(u))), False
         self._r, self._J = np.empty(0), np.empty((0, len(u)))
 
     def descend(self, problem: Problem, patience: Patience) -> None:
-        self._r, self._radius = self._values(problem, self.u), max(self._radius, _FRESH_RADIUS)
-        if not np.isfinite(self._r).all():
+        self._radius, self._is_cut_short = max(self._radius, _FRESH_RADIUS), False
+        if not self._enter(problem):
             return
         self._J, costs = self._slopes(problem), [self._cost(self._r)]
-        while self._nit < self._limit and not _is_idle(costs, patience):
+        while self._nit < self._limit and not patience.has_run_out(costs):
             u, r, J = self.u, self._r, self._J
             if not self._advance(problem, _NOTHING * patience.gain):
                 return
             self._J = self._slopes(problem)
             self._learn((self.u - u) / self._units, r, J)
             costs.append(self._cost(self._r))
+            self._path.append(self.u)
+        recent = costs[-1 - _WINDOW :]
+        self._is_cut_short = self._nit >= self._limit or recent[0] - recent[-1] > _SAME_COST
+
+    def _enter(self, problem: Problem) -> bool:
+        """A rough problem may have led over the edge of where the model works. Then go back."""
+        back = 1
+        while not np.isfinite(r := self._values(problem, self.u)).all() and len(self._path) > 1:
+            del self._path[max(1, len(self._path) - back) :]
+            self.u, back = self._path[-1], 2 * back
+        self._r = r
+        return bool(np.isfinite(r).all())
 
     def _advance(self, problem: Problem, least_gain: float) -> bool:
         g, H, cost = self._r @ self._J, self._J.T @ self._J, self._cost(self._r)
@@ -141,7 +156,7 @@ class LikelihoodDescent:
         stiffness += _RIDGE * (1 + H.diagonal())
         errors = np.sqrt(np.abs(np.linalg.inv(H + np.diag(stiffness)).diagonal()))
         return End(
-            Status.ITERATION_LIMIT if self._nit >= self._limit else status,
+            Status.ITERATION_LIMIT if self._is_cut_short else status,
             u,
             cost,
             0.0,

@@ -22,7 +22,7 @@ from polystart.problem.outcomes import (
 from polystart.problem.problem import Problem
 
 _MOST_STEPS = 3000
-_ROUGHLY, _FINELY = Patience(1e-2, 1e-5), Patience(1e-3, 1e-8)
+_ROUGHLY, _FINELY = Patience(1e-2, 1e-5, 100), Patience(1e-3, 1e-8, 15)
 _STEPS_IN_A_BOX = 10.0
 """For a variable that is no logarithm, this share of its range counts as a factor of e does."""
 _SAME = 1e-6

@@ -26,7 +26,9 @@ from polystart.problem.series import Series
 from polystart.problem.setup import Setup, build_setup
 from polystart.problem.wording import plural
 
-RTOL, ATOL = 1e-8, 1e-12
+RTOL = 1e-8
+_MOST_CALLS = 30_000
+"""In one experiment. Published models need a tenth of it, and a failure should come cheap."""
 MAX_JACOBIAN = 50_000_000
 """Measurements times estimated parameters."""
 
@@ -34,7 +36,7 @@ MAX_JACOBIAN = 50_000_000
 class Estimation:
     """None of what it hands to a search needs an SBML library."""
 
-    def __init__(self, path: Path, rtol: float = RTOL, atol: float = ATOL, **how: Any) -> None:
+    def __init__(self, path: Path, rtol: float = RTOL, atol: float | None = None, **how: Any) -> None:
         require("libsbml")
         from polystart.petab.assembly import Assembly
 
@@ -53,7 +55,9 @@ class Estimation:
         self.nominal = np.array([one.nominal for one in estimated])
         self._logarithmic = [j for j, one in enumerate(estimated) if one.is_logarithmic]
         self._program = build_program(parts.equations, parts.experiments)
-        self.integration = replace(integration(len(parts.equations.states), rtol, atol), **how)
+        self.integration = replace(
+            integration(len(parts.equations.states), rtol, atol, None, _MOST_CALLS), **how
+        )
         self.simulation = Simulation(
             self._program, parts.measurements, self.integration, self._logarithmic
         )

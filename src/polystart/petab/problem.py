@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from polystart.api.runner import RunInputs, run_and_warn, settings_for
 from polystart.petab import export
-from polystart.petab.estimation import ATOL, RTOL, Estimation
+from polystart.petab.estimation import RTOL, Estimation
 from polystart.petab.files import require
 from polystart.problem.arguments import as_finite
 from polystart.problem.arrays import Floats
@@ -117,8 +117,8 @@ class Problem:
         return x
 
 
-def load(path: str | os.PathLike[str], *, rtol: float = RTOL, atol: float = ATOL) -> Problem:
-    """Read a PEtab problem from its YAML file. The tolerances are the integrator's.
+def load(path: str | os.PathLike[str], *, rtol: float = RTOL, atol: float | None = None) -> Problem:
+    """Read a PEtab problem from its YAML file. The tolerances are those of `OdeModel`.
 
     Raises:
         ValueError: A file has a mistake, or asks for what is not supported.

@@ -40,6 +40,10 @@ _GENERATIONS = np.array(
 A generation costs a cluster the time of its slowest solve. These are as many as fit into a search
 of 8 starts a slot on 32 slots, and of 30 starts a slot on any number.
 """
+_DEEP_EDGES = (0, len(_OPENING), 32, *range(64, 769, 64))
+_DEEP_GENERATIONS = np.array([*([k] * 4 for k in range(len(_DEEP_EDGES) - 1)), [3, 6, 10, 14]])
+"""For a likelihood. Few starts reach the best minimum of a kinetic model by themselves, and longer
+lineages find it sooner by more than they leave a cluster idle."""
 _BROOD, _ROWS_AT_ONCE = 512, 8192  # These bound the memory that a long round takes.
 
 
@@ -53,7 +57,10 @@ class AdaptiveStarts:
         self._plain = SobolStarts(
             setup.given, setup.start_lower, setup.start_upper, seed, setup.log_scale
         )
-        self._edges = list(_FIRST_EDGES)
+        is_deep = setup.problem.likelihood is not None
+        self._first_edges = _DEEP_EDGES if is_deep else _FIRST_EDGES
+        self._generations = _DEEP_GENERATIONS if is_deep else _GENERATIONS
+        self._edges = list(self._first_edges)
         """The position at which each round begins."""
         self._elites: dict[int, tuple[int, Elite]] = {}
         """By generation: the parents of its latest round, and the index that they lie below."""
@@ -66,8 +73,8 @@ class AdaptiveStarts:
 
     def generations(self, indices: Ints) -> Ints:
         positions = np.maximum(indices - self._offset, 0)
-        rounds = np.searchsorted(_FIRST_EDGES, positions, side="right") - 1
-        bred = _GENERATIONS[rounds, positions % _PERIOD // 2]
+        rounds = np.searchsorted(self._first_edges, positions, side="right") - 1
+        bred = self._generations[rounds, positions % _PERIOD // 2]
         return np.where(self.is_independent(indices), 0, bred)
 
     def is_independent(self, indices: Ints) -> NDArray[np.bool_]:
@@ -113,7 +120,8 @@ class AdaptiveStarts:
     def _bred(self, position: int, rows: Rows) -> Floats:
         round_ = self._round_of(position)
         first, end = self._edges[round_ : round_ + 2]
-        generation = int(_GENERATIONS[min(round_, len(_GENERATIONS) - 1), position % _PERIOD // 2])
+        numbers = self._generations[min(round_, len(self._generations) - 1)]
+        generation = int(numbers[position % _PERIOD // 2])
         block, row = divmod((position - first) // 2, _BROOD)
         if generation not in self._broods or self._broods[generation][0] != (round_, block):
             from polystart.starts.breeding import breed

@@ -60,6 +60,8 @@ def breed(elite: Elite, scales: Scales, generator: "np.random.Generator", count:
     children = np.where(
         scales.is_log, np.clip(np.abs(children), scales.lower, scales.upper), children
     )
+    if scales.is_likelihood and elite.rows["status"][0] == CODES[Status.ITERATION_LIMIT]:
+        children[0] = elite.rows["x"][0]  # It was given up as slow, but has turned out the best.
     # A zero would stay one under every multiplication, and says nothing of scale.
     return np.where(scales.contains(children) & (children != 0), children, fresh)
 

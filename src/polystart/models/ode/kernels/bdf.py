@@ -35,9 +35,12 @@ STRETCH = 1.05
 """A step may grow this much to reach the stop."""
 SHORTEST, TINY, LONGEST = 1e-15, 1e-40, 1e40
 """A step as a share of the time, and limits on its size that keep the differences finite."""
-ITERATIONS, SETTLED = 4, 0.1
-"""Newton's method has so many steps to come within this share of the tolerance."""
-STALE_RATE, STALE_C = 0.1, 0.2
+ITERATIONS, SETTLED = 4, 0.03
+"""Newton's method has so many steps to come within this share of the tolerance.
+
+Extrapolation magnifies what it leaves tenfold, and more would pass for error and hold the step back.
+"""
+STALE_RATE, STALE_C = 0.1, 0.03
 """The contraction, and the change in c, at which the matrix is formed again."""
 LEAST_RATE, AGEING = 1e-3, 2.0
 """A contraction that was not measured in a step is taken to have worsened."""

@@ -110,7 +110,7 @@ endif
 
 $(FLOORS)/installed: pyproject.toml .ci/requirements.py | $(VENV)/tools
 	$(PYTHON) -m venv --clear $(FLOORS)
-	$(call install,$(FLOORS),test --lowest build run service plot excel)
+	$(call install,$(FLOORS),test --lowest build run service plot excel petab)
 	$(call link,$(FLOORS))
 	$(call warm,$(FLOORS))
 	touch $@

@@ -1,6 +1,7 @@
 """Where the PEtab test suite and the published problems are, and whether we reproduce them."""
 
 import csv
+from collections import defaultdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,6 +10,9 @@ import numpy as np
 import polystart
 from benchmarks.problems import problems_directory
 
+SEARCHED = ("Boehm", "Bruno", "Crauste", "Elowitz", "Fujita", "Brannmark")
+HIT = 0.1
+"""A search has the optimum if its nll is no more than this above that of the nominal values."""
 _CONDITION = ("simulationConditionId", "simulationCondition", "experimentId")
 _NLL_TOLERANCE, _TABLE_TOLERANCE = 0.01, 1e-3
 
@@ -50,11 +54,11 @@ def passes(case: Path) -> bool:
 
     solution = yaml.safe_load(case.with_stem(f"{case.stem}_solution").read_text())
     found = polystart.petab.load(case).simulate()
-    expected = _simulated(case.with_name(solution["simulation_files"][0]))
+    expected = _read(case.with_name(solution["simulation_files"][0]))
     return bool(
         abs(found.nll + solution["llh"]) <= solution["tol_llh"]
         and abs(found.chi2 - solution["chi2"]) <= solution["tol_chi2"]
-        and np.abs(_in_order(found.table) - expected).max() <= solution["tol_simulations"]
+        and _gaps(found.table, expected).max() <= solution["tol_simulations"]
     )
 
 
@@ -65,17 +69,31 @@ def reproduces(problem: Published) -> bool | None:
         return abs(found.nll - problem.nll) <= _NLL_TOLERANCE
     if (table := next(problem.file.parent.glob("simulat*.tsv"), None)) is None:
         return None
-    expected = _simulated(table)
-    allowed = _TABLE_TOLERANCE * (np.abs(expected) + _TABLE_TOLERANCE * np.abs(expected).max())
-    return bool((np.abs(_in_order(found.table) - expected) <= allowed).all())
+    tables = found.table, _read(table)
+    gaps, sizes = _gaps(*tables), np.abs(found.table["simulation"])
+    return bool((gaps <= _TABLE_TOLERANCE * (sizes + _TABLE_TOLERANCE * sizes.max())).all())
 
 
-def _simulated(file: Path) -> Any:
+def _read(file: Path) -> Any:
     import pandas as pd
 
-    return _in_order(pd.read_csv(file, sep="\t"))
+    return pd.read_csv(file, sep="\t", keep_default_na=False)
 
 
-def _in_order(table: Any) -> Any:
-    keys = [name for name in _CONDITION if name in table]
-    return table.sort_values(["observableId", *keys, "time", "simulation"])["simulation"].to_numpy()
+def _gaps(found: Any, expected: Any) -> Any:
+    """Rows are matched by observable, condition and time, since the tables' orders differ."""
+    values = defaultdict(list)
+    for key, value in _keyed(expected):
+        values[key].append(value)
+    return np.array(
+        [
+            min((abs(value - one) for one in values[key]), default=np.inf)
+            for key, value in _keyed(found)
+        ]
+    )
+
+
+def _keyed(table: Any) -> list[tuple[tuple[str, str, float], float]]:
+    conditions = next((table[name] for name in _CONDITION if name in table), [""] * len(table))
+    keys = zip(table["observableId"], conditions, table["time"].astype(float).round(9), strict=True)
+    return list(zip(keys, table["simulation"], strict=True))

@@ -49,6 +49,10 @@ class ReducedSolver:
             likelihood and not (problem.nonlinear or len(problem.linear)) and likelihood.roughened()
         )
         self._rough = Reduction(problem, rough) if rough else None
+        plain = Options(
+            function_precision=options.function_precision, max_iterations=options.max_iterations
+        )
+        self._is_sqp_tuned = options != plain
 
     def solve(self, x0: Floats) -> End:
         with np.errstate(all="ignore"):
@@ -76,6 +80,8 @@ class ReducedSolver:
             u, np.where(rough.is_log, 1.0, units), _MOST_STEPS if limit is None else limit
         )
         descent.descend(rough.inner, _ROUGHLY)
+        if self._is_sqp_tuned:  # The options are the SQP's, so it has the last word.
+            return self._solver.solve_one_of_many(descent.u, np.inf)
         descent.descend(inner, _FINELY)
         return descent.end(inner)
 

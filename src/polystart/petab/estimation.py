@@ -36,7 +36,9 @@ MAX_JACOBIAN = 50_000_000
 class Estimation:
     """None of what it hands to a search needs an SBML library."""
 
-    def __init__(self, path: Path, rtol: float = RTOL, atol: float | None = None, **how: Any) -> None:
+    def __init__(
+        self, path: Path, rtol: float = RTOL, atol: float | None = None, **how: Any
+    ) -> None:
         require("libsbml")
         from polystart.petab.assembly import Assembly
 

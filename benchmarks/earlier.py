@@ -83,4 +83,5 @@ def _formula_job() -> str:
     y = 0.5 + 3 * np.exp(-0.4 * t) + 0.03 * np.random.default_rng(0).normal(size=len(t))
     bounds = "".join(f"{name} = {{ lower = 0, upper = 10 }}\n" for name in "abk")
     values = _table([("t", t.tolist()), ("y", y.tolist())])
-    return f'version = 1\n[[data]]\nformula = "y = a + b*exp(-k*t)"\nvalues = {values}\n[parameters]\n{bounds}'
+    data = f'[[data]]\nformula = "y = a + b*exp(-k*t)"\nvalues = {values}'
+    return f"version = 1\n{data}\n[parameters]\n{bounds}"

@@ -95,5 +95,6 @@ def _gaps(found: Any, expected: Any) -> Any:
 
 def _keyed(table: Any) -> list[tuple[tuple[str, str, float], float]]:
     conditions = next((table[name] for name in _CONDITION if name in table), [""] * len(table))
-    keys = zip(table["observableId"], conditions, table["time"].astype(float).round(9), strict=True)
+    names = table["observableId"].str.removeprefix("observable_")  # One table leaves it out.
+    keys = zip(names, conditions, table["time"].astype(float).round(9), strict=True)
     return list(zip(keys, table["simulation"], strict=True))

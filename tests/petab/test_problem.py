@@ -21,7 +21,9 @@ from polystart.problem.input_errors import InputError
 TRUE = [0.04, 0.2, 0.15, 0.03, 800, 0.12, 0.03]
 MATH = '<math xmlns="http://www.w3.org/1998/Math/MathML">{}</math>'
 TIME = '<csymbol definitionURL="http://www.sbml.org/sbml/symbols/time">t</csymbol>'
-LATE = f'<trigger initialValue="true" persistent="true">{MATH.format(f"<apply><gt/>{TIME}<cn>5</cn></apply>")}</trigger>'
+ONE, AFTER = MATH.format("<cn>1</cn>"), MATH.format(f"<apply><gt/>{TIME}<cn>5</cn></apply>")
+LATE = f'<trigger initialValue="true" persistent="true">{AFTER}</trigger>'
+DELAYED = f'<event id="e" useValuesFromTriggerTime="true">{LATE}<delay>{ONE}</delay></event>'
 
 
 def in_model(text):
@@ -76,7 +78,8 @@ def test_workers_need_no_sbml_library_and_give_the_same_bits(example, client):
 
 
 def test_a_growing_compartment_dilutes(example):
-    growth = f'<listOfRules><rateRule variable="cell">{MATH.format("<cn>0.01</cn>")}</rateRule></listOfRules>'
+    rate = MATH.format("<cn>0.01</cn>")
+    growth = f'<listOfRules><rateRule variable="cell">{rate}</rateRule></listOfRules>'
     edits = [("experiments.tsv", f"{dose}_dose\t-inf\tbasal\n", "") for dose in ("low", "high")]
     edits += [("observables.tsv", "free+active", "free+active+inside"), in_model(growth)]
     table = (
@@ -149,9 +152,7 @@ def test_the_slopes_of_laplace_noise_are_those_of_its_likelihood(example):
             "an algebraic rule",
         ),
         (
-            in_model(
-                f'<listOfEvents><event id="e" useValuesFromTriggerTime="true">{LATE}<delay>{MATH.format("<cn>1</cn>")}</delay></event></listOfEvents>'
-            ),
+            in_model(f"<listOfEvents>{DELAYED}</listOfEvents>"),
             "a delay",
         ),
         (

@@ -5,6 +5,7 @@ import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import httpx
 import pytest
@@ -140,3 +141,16 @@ def test_limits_keys_and_pages_while_there_is_no_scheduler(tmp_path):
         assert server.http.get(f"/v1/jobs/{second}/result").status_code == 409
     assert (server.state / "token").stat().st_mode & 0o777 == 0o600
     assert server.token not in server.log.read_text()
+
+
+def test_a_petab_problem_is_a_job(service):
+    folder = Path(__file__).parents[2] / "examples" / "receptor"
+    files = {file.name: file.read_text() for file in folder.iterdir() if file.is_file()}
+    lacking = service.post(files["problem.yaml"], {"model.xml": files["model.xml"]})
+    assert lacking.status_code == 422
+    assert "'parameters.tsv', which was not uploaded" in lacking.text
+    job = service.submit('version = 1\n[petab]\nfile = "problem.yaml"\n[search]\nstarts = 4', files)
+    assert service.ended(job)["state"] == "done"
+    best = service.http.get(f"/v1/jobs/{job}/result").json()["minima"][0]
+    assert best["params"]["k_in"] == pytest.approx(0.15, rel=0.3)
+    assert isinstance(best["nll"], float)

@@ -19,7 +19,7 @@ DRAWS = np.random.default_rng(1).normal(size=len(T))
 Y = 3e6 * np.exp(-0.5 * T + 0.1 * DRAWS)
 BOUNDS = {"k": (1e-3, 1e2), "c": (1e3, 1e9), "s": (1e-4, 1e8)}
 NOISES = {
-    "additive": ({"noise": "s"}, lambda f, s: stats.norm(f, s), 1e5),
+    "additive": ({"noise": "s"}, stats.norm, 1e5),
     "proportional": ({"noise": "s*fitted"}, lambda f, s: stats.norm(f, s * f), 0.1),
     "combined": ({"noise": "1e4 + s*fitted"}, lambda f, s: stats.norm(f, 1e4 + s * f), 0.1),
     "log": ({"log_noise": "s"}, lambda f, s: stats.lognorm(s, scale=f), 0.1),

@@ -1,4 +1,4 @@
-"""Inputs, doses, events and steady states: values against closed forms, slopes against differences."""
+"""Inputs, doses, events and steady states, against closed forms and differences."""
 
 import numpy as np
 import pytest

@@ -38,7 +38,7 @@ SHORTEST, TINY, LONGEST = 1e-15, 1e-40, 1e40
 ITERATIONS, SETTLED = 4, 0.03
 """Newton's method has so many steps to come within this share of the tolerance.
 
-Extrapolation magnifies what it leaves tenfold, and more would pass for error and hold the step back.
+Extrapolation magnifies what it leaves tenfold. More would pass for error and hold the step back.
 """
 STALE_RATE, STALE_C = 0.1, 0.03
 """The contraction, and the change in c, at which the matrix is formed again."""

@@ -22,6 +22,8 @@ from polystart.problem.status import Status
 _FIRST_RADIUS, _MOST_RADIUS, _LEAST_RADIUS = 1.0, 10.0, 1e-7
 _POOR, _GOOD = 0.25, 0.75
 """Shares of its predicted gain, below and above which a step changes the radius."""
+_RETREAT = 0.25
+"""The share of a failed step that is tried next."""
 _WINDOW = 10
 _NOTHING = 1e-2
 """A step that promises this share of what a whole window must gain is not tried."""
@@ -73,6 +75,10 @@ class LikelihoodDescent:
             if not self._advance(problem, _NOTHING * patience.gain):
                 return
             self._J = self._slopes(problem)
+            if not np.isfinite(self._J).all():  # The step is taken back.
+                self._radius = _RETREAT * float(np.linalg.norm((self.u - u) / self._units))
+                self.u, self._r, self._J = u, r, J
+                continue
             self._learn((self.u - u) / self._units, r, J)
             costs.append(self._cost(self._r))
             self._path.append(self.u)
@@ -108,7 +114,7 @@ class LikelihoodDescent:
             curved = plain - 0.5 * float(step @ self._secant @ step)
             self._trusts_secant = abs(curved - gain) < abs(plain - gain)
             if not gain >= _POOR * predicted:
-                self._radius = min(self._radius, length) * (0.5 if gain > 0 else 0.25)
+                self._radius = min(self._radius, length) * (0.5 if gain > 0 else _RETREAT)
             elif gain > _GOOD * predicted:
                 self._radius = min(max(self._radius, 2 * length), _MOST_RADIUS)
             if gain > 0:

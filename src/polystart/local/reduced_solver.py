@@ -20,6 +20,7 @@ from polystart.problem.outcomes import (
     LikelihoodDetail,
 )
 from polystart.problem.problem import Problem
+from polystart.problem.status import Status
 
 _MOST_STEPS = 3000
 _ROUGHLY, _FINELY = Patience(1e-2, 1e-5, 100), Patience(1e-3, 1e-8, 15)
@@ -79,6 +80,13 @@ class ReducedSolver:
         descent = LikelihoodDescent(
             u, np.where(rough.is_log, 1.0, units), _MOST_STEPS if limit is None else limit
         )
+        try:
+            return self._in_stages(descent, rough)
+        except (np.linalg.LinAlgError, ArithmeticError) as error:
+            return End(Status.ERROR, descent.u, np.nan, np.nan, 0 * u, np.nan, 0, 0, 0, None, error)
+
+    def _in_stages(self, descent: LikelihoodDescent, rough: Reduction) -> End:
+        inner = self._reduction.inner
         descent.descend(rough.inner, _ROUGHLY)
         if self._is_sqp_tuned:  # The options are the SQP's, so it has the last word.
             return self._solver.solve_one_of_many(descent.u, np.inf)

@@ -100,9 +100,17 @@ class SolverWithData(LoggingSolver):
 
     callbacks: Callbacks
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        import cloudpickle
+
+        vars(self).update(state, as_given=cloudpickle.dumps(state["callbacks"].objective.data))
+
     def __call__(self, batch: Batch) -> Outcomes:
         import cloudpickle
 
+        # The comparison of models calls the callbacks before the first task.
+        if (as_given := vars(self).pop("as_given", None)) is not None:
+            self.callbacks.pass_data(pickle.loads(as_given))
         data = self.callbacks.objective.data
         before = cloudpickle.dumps(data)
         outcomes = super().__call__(batch)

@@ -65,6 +65,11 @@ class LikelihoodDescent:
         self._secant, self._trusts_secant = np.zeros((len(u), len(u))), False
         self._r, self._J = np.empty(0), np.empty((0, len(u)))
 
+    @property
+    def counts(self) -> tuple[int, int, int]:
+        """Steps, calls of the model, and calls of its Jacobian."""
+        return self._nit, self._nfev, self._njev
+
     def descend(self, problem: Problem, patience: Patience) -> None:
         self._radius, self._is_cut_short = max(self._radius, _FRESH_RADIUS), False
         if not self._enter(problem):
@@ -100,10 +105,8 @@ class LikelihoodDescent:
         while self._radius > _LEAST_RADIUS and np.isfinite(H).all():
             model = H + self._secant if self._trusts_secant else H
             step = bounded_step(g, model, room, self._radius)
-            predicted, length = (
-                -float(g @ step + 0.5 * step @ model @ step),
-                float(step @ step) ** 0.5,
-            )
+            predicted = -float(g @ step + 0.5 * step @ model @ step)
+            length = float(step @ step) ** 0.5
             # Far out on a plateau the gains begin tiny, but they grow with each long step.
             if not predicted > (least_gain if length < _FIRST_RADIUS / 2 else _ROUNDING * cost):
                 return False
@@ -142,12 +145,7 @@ class LikelihoodDescent:
 
     def end(self, problem: Problem) -> End:
         """For the problem of the last `descend`."""
-        u, J, cost, counts = (
-            self.u,
-            self._J,
-            self._cost(self._r),
-            (self._nit, self._nfev, self._njev),
-        )
+        u, J, cost, counts = self.u, self._J, self._cost(self._r), self.counts
         if not (np.isfinite(cost) and np.isfinite(H := J.T @ J).all()):
             return End(Status.NOT_FINITE, u, np.nan, np.nan, 0 * u, np.nan, *counts, None)
         g, (below, above) = self._r @ J, self._room(problem)

@@ -46,9 +46,11 @@ class ReducedSolver:
         self._problem, self._options, likelihood = problem, options, problem.likelihood
         self._reduction = Reduction(problem, likelihood)
         self._solver = LocalSolver(self._reduction.inner, options)
-        rough = (
-            likelihood and not (problem.nonlinear or len(problem.linear)) and likelihood.roughened()
-        )
+        inner, is_log = self._reduction.inner, self._reduction.is_log
+        self._units = np.where(is_log, 1.0, (inner.upper - inner.lower) / _STEPS_IN_A_BOX)
+        # A ball needs a unit for each variable, which one without bounds or a log scale lacks.
+        has_ball = np.isfinite(self._units).all() and not (problem.nonlinear or len(problem.linear))
+        rough = likelihood.roughened() if likelihood is not None and has_ball else None
         self._rough = Reduction(problem, rough) if rough else None
         plain = Options(
             function_precision=options.function_precision, max_iterations=options.max_iterations
@@ -74,12 +76,8 @@ class ReducedSolver:
         return replace(end, x=x, accuracy=self._accuracy(x, end.accuracy), detail=detail)
 
     def _descend(self, u: Floats, rough: Reduction) -> End:
-        inner, limit = self._reduction.inner, self._options.max_iterations
-        width = (inner.upper - inner.lower) / _STEPS_IN_A_BOX
-        units = np.where((width > 0) & (width < np.inf), width, np.where(u != 0, np.abs(u), 1.0))
-        descent = LikelihoodDescent(
-            u, np.where(rough.is_log, 1.0, units), _MOST_STEPS if limit is None else limit
-        )
+        limit, units = self._options.max_iterations, np.where(self._units > 0, self._units, 1.0)
+        descent = LikelihoodDescent(u, units, _MOST_STEPS if limit is None else limit)
         try:
             return self._in_stages(descent, rough)
         except (np.linalg.LinAlgError, ArithmeticError) as error:
@@ -89,9 +87,17 @@ class ReducedSolver:
         inner = self._reduction.inner
         descent.descend(rough.inner, _ROUGHLY)
         if self._is_sqp_tuned:  # The options are the SQP's, so it has the last word.
-            return self._solver.solve_one_of_many(descent.u, np.inf)
+            return self._finish_by_sqp(descent)
         descent.descend(inner, _FINELY)
-        return descent.end(inner)
+        end = descent.end(inner)
+        if end.status in (Status.STALLED, Status.ITERATION_LIMIT) and not rough.is_log.all():
+            return self._finish_by_sqp(descent)  # A range may be far wider than what matters of it.
+        return end
+
+    def _finish_by_sqp(self, descent: LikelihoodDescent) -> End:
+        end = self._solver.solve_one_of_many(descent.u, np.inf)
+        nit, nfev, njev = descent.counts
+        return replace(end, nit=end.nit + nit, nfev=end.nfev + nfev, njev=end.njev + njev)
 
     def _accuracy(self, x: Floats, inner: Floats) -> Floats:
         reduction, accuracy = self._reduction, np.empty(len(x))

@@ -118,6 +118,15 @@ def test_a_prior_moves_the_estimate_but_is_not_in_nll(prior, law):
     assert result.minima[0].nll == pytest.approx(nll(result.x), abs=1e-4)
 
 
+@pytest.mark.parametrize("bounds", [None, (0, 1e12)])
+def test_noise_needs_no_log_scale_and_no_close_bounds(bounds):
+    model = OdeModel({"y": "-k*y"}, {"y": "c"}, noise="s")
+    result = model.fit(T, Y, [1, 1, 1], bounds=bounds, n_starts=8, workers=0)
+    assert result.success
+    assert not result.unidentifiable
+    assert_allclose(result.x, fit_ode({"noise": "s"}).x, rtol=1e-3)
+
+
 def test_a_uniform_prior_is_a_bound():
     result = fit_formula({"log_noise": "s"}, {"k": "uniform(0.6, 1)"})
     assert (result.x[0], result.minima[0].active[0]) == (0.6, 1)

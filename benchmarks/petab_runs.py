@@ -54,9 +54,12 @@ def run(arguments: Namespace) -> list[Target]:
         )
         targets.append(Target(f"{problem.name}: seeds at the optimum", hits, "at least", len(runs)))
         targets.append(Target(f"{problem.name}: most seconds", max(seconds), "at most", limit))
-    print_table(
-        "The whole command", ("Problem", "Published", "nll by seed", "Most seconds", "Status"), rows
-    )
+    if rows:
+        print_table(
+            "The whole command",
+            ("Problem", "Published", "nll by seed", "Most seconds", "Status"),
+            rows,
+        )
     return targets
 
 

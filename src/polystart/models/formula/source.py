@@ -19,7 +19,6 @@ class SourceWriter:
     first_slope: int
     """Nodes from here on belong to derivatives."""
     careful: bool
-    rows_are_arrays: bool = True
 
     def statements(self, outputs: Sequence[int], given: Iterable[int] = ()) -> list[str]:
         """Assign each output's variable, from the inputs and the `given` nodes."""
@@ -54,7 +53,7 @@ class SourceWriter:
             return f"{'times' if operation == '*' else 'over'}({', '.join(parts)})"
         if operation in ARITHMETIC:
             return f" {operation} ".join(parts)
-        on_arrays = self.careful or (self.rows_are_arrays and self.graph.depends[node] & ROW)
+        on_arrays = self.careful or self.graph.depends[node] & ROW
         return f"{'np' if on_arrays else 'math'}_{operation}({', '.join(parts)})"
 
 

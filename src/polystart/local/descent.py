@@ -92,6 +92,8 @@ class Descent:
         while True:
             stop = sqp.run()
             if stop is RUNAWAY:
+                if sqp.prospects.is_beaten(sqp.point.cost):
+                    return Stop.HOPELESS
                 if has_diverged(sqp):
                     return stop
             elif stop is not NO_PROGRESS or sqp.model.is_feasible() or sqp.model.n_nonlinear == 0:

@@ -18,6 +18,7 @@ class Stop(Enum):
     RUNAWAY = auto()
     LONG_STEP = auto()
     LIMIT = auto()
+    HOPELESS = auto()
 
 
 @dataclass(slots=True)

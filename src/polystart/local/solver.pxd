@@ -16,6 +16,7 @@ cdef class LocalSolver:
     cdef Projection projection
     cdef double[::1] origin, given
     cdef double detail_below
+    cdef public double bar
     cdef readonly Sqp sqp
     cdef Descent descent
     cdef bint running, primed, is_stacked

@@ -48,6 +48,8 @@ class LocalSolver:
         self.origin = self.origin_array = np.zeros(problem.n)
         self.given = np.zeros(problem.n)  # the start within the bounds, before its projection
         self.detail_below = INF
+        self.bar = INF
+        """A solve that will not get below this cost is given up. Not for nonlinear rows."""
         self.sqp: Sqp | None = None
         self.layout: list[int] = []
         self.running = False
@@ -123,7 +125,7 @@ class LocalSolver:
     def begin_at(self, x: Floats) -> bool:
         finite = self.evaluator.sample(x)
         sqp = self.workspace()
-        sqp.iteration = 0
+        sqp.iteration, sqp.prospects.bar = 0, self.bar
         vector.copy(sqp.point.x, x, self.n)
         self.evaluator.store(sqp.point)
         return finite and sqp.begin()

@@ -6,6 +6,7 @@ from polystart.local.linearisation cimport Linearisation
 from polystart.local.line_search cimport LineSearch
 from polystart.local.optimality cimport Optimality
 from polystart.local.progress cimport ProgressWatch
+from polystart.local.prospects cimport Prospects
 from polystart.local.subproblem cimport Subproblem
 from polystart.local.trust_radius cimport TrustRadius
 
@@ -21,6 +22,7 @@ cdef class Sqp:
     cdef readonly TrustRadius radius
     cdef readonly ProgressWatch progress
     cdef readonly Optimality optimality
+    cdef Prospects prospects
     cdef readonly Point point
     cdef readonly Py_ssize_t iteration
     cdef public Py_ssize_t limit

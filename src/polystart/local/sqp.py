@@ -11,6 +11,7 @@ from polystart.local.linearisation import Linearisation
 from polystart.local.optimality import Optimality
 from polystart.local.options import Options
 from polystart.local.progress import ProgressWatch
+from polystart.local.prospects import Prospects
 from polystart.local.subproblem import Subproblem
 from polystart.local.trust_radius import TrustRadius
 from polystart.problem.arrays import Floats
@@ -37,6 +38,7 @@ class Sqp:
         self.radius = TrustRadius(model, self.search)
         self.progress = ProgressWatch(model, self.subproblem, self.search)
         self.optimality = Optimality(model, self.subproblem, options)
+        self.prospects = Prospects()
         self.point = Point(model.n, model.m, model.n_nonlinear)
         self.limit = BASE_ITERATIONS + ITERATIONS_PER_VARIABLE * model.n
         if options.max_iterations is not None:
@@ -74,6 +76,7 @@ class Sqp:
         self.search.reset()
         self.radius.reset()
         self.progress.reset(self.point)
+        self.prospects.reset(self.point.cost)
 
     def crash(self) -> None:
         """Guess the first working set from the linear rows that are at or near a side."""
@@ -97,6 +100,8 @@ class Sqp:
             optimality.measure()
             if self.observer is not None:
                 self.observer(self)
+            if self.prospects.is_hopeless:
+                return Stop.HOPELESS
             if self.evaluator.is_coarse() and optimality.is_near(progress.slow):
                 if not self.sharpen_derivatives():
                     return Stop.NO_PROGRESS
@@ -196,5 +201,6 @@ class Sqp:
         model.update(self.point)
         search.ease_penalty(model.residual_norm / norm if norm > 0.0 else 1.0)
         self.curvature.arrive(self.subproblem.multipliers)
+        self.prospects.note_step(self.point.cost)
         self.iteration += 1
         return True

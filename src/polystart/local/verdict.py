@@ -55,6 +55,8 @@ class Verdict:
             not (root or step_is_known) and self.step_would_gain()
         )
         if status is STALLED or suspects or symmetric or weak:
+            if sqp.prospects.is_beaten(sqp.point.cost):
+                return Status.GIVEN_UP  # Probes take more calls than the solve did.
             slopes = {j: self.slopes[j] for j in suspects}
             self.finding = probe(sqp, status, stop, slopes, symmetric, weak)
             return self.finding.status
@@ -74,6 +76,8 @@ class Verdict:
             return CONVERGED
         if stop is VANISHED:
             return CONVERGED if optimality.is_root() else STALLED
+        if stop is Stop.HOPELESS:
+            return Status.GIVEN_UP
         if stop is not NO_PROGRESS:
             return Status.ITERATION_LIMIT if stop is Stop.LIMIT else Status.DIVERGED
         if not sqp.model.is_feasible():

@@ -20,6 +20,7 @@ class Status(StrEnum):
     CRASHED = "crashed"
     TIMED_OUT = "timed_out"
     NOT_RUN = "not_run"
+    GIVEN_UP = "given_up"  # Pickled results hold places in this order, so new members go last.
 
     @property
     def meaning(self) -> str:
@@ -48,4 +49,5 @@ _MEANINGS = {
     Status.CRASHED: "the model took its process down, or ran out of memory",
     Status.TIMED_OUT: "the start ran for longer than the timeout",
     Status.NOT_RUN: "the search stopped before this start ended",
+    Status.GIVEN_UP: "it was not going to beat what earlier starts had found",
 }

@@ -7,10 +7,11 @@ from warnings import warn
 
 import numpy as np
 
+from polystart.minima.agreement import EQUAL_FIT, costs_agree
 from polystart.minima.ledger import Findings, Ledger
 from polystart.minima.minimum import Minimum
-from polystart.minima.ranking import Group, least_infeasible
-from polystart.problem.outcomes import CODES, STATUSES, Detail
+from polystart.minima.ranking import Group, is_candidate, least_infeasible
+from polystart.problem.outcomes import CODES, STATUSES, TWINNED, Detail, Rows
 from polystart.problem.presentation import Presentation
 from polystart.problem.status import Status
 from polystart.problem.wording import format_counts, plural
@@ -73,7 +74,12 @@ def present(
         message = f"No minimum was found from {plural(ledger.n_done, 'start')}."
     if (reason := findings.stop_reason) is not None:
         why = REASONS.get(reason, reason)
-        message += f" The search ran {ledger.n_done} of its {len(rows)} starts: {why}."
+        if findings.evidence is None:
+            message += f" The search ran {ledger.n_done} of its {len(rows)} starts: {why}."
+        else:
+            message += f" The search stopped after {plural(ledger.n_done, 'start')}: {why}."
+    elif findings.evidence and minima:
+        message += f" {findings.evidence}"
     detail = _detail(ledger, shown)
     has_converged = bool(minima) and minima[0].status is Status.CONVERGED
     return (CurveFitResult if style.curve_fit else Result)(
@@ -111,8 +117,17 @@ def _minimum(ledger: Ledger, group: Group, absolute_sigma: bool) -> Minimum:
         _linear=ledger.problem.linear,
         _flat=group.flat,
         _absolute_sigma=absolute_sigma,
-        _has_twin=group.has_twin,
+        _has_twin=group.has_twin or _is_symmetric(ledger.rows, group),
     )
+
+
+def _is_symmetric(rows: Rows, group: Group) -> bool:
+    """Whether a scout met a twin on its way to this cost. In a valley any point has one."""
+    if not (twinned := rows["signs"] & TWINNED != 0).any() or group.flat.any():
+        return False
+    ends, best = rows[twinned & is_candidate(rows)], rows[group.index]
+    costs, slacks = ends["cost"], ends["cost_accuracy"]
+    return bool(costs_agree(costs, slacks, best["cost"], best["cost_accuracy"], EQUAL_FIT).any())
 
 
 def _detail(ledger: Ledger, index: int) -> Detail:
@@ -168,6 +183,15 @@ def _warnings(result: Result, findings: Findings) -> list[Warning]:
                 f"{failed.total()} of {ledger.n_done} starts ended in an error "
                 f"({format_counts(failed)}). The first was start {failure.index}: "
                 f"{failure.summary}"
+            )
+        )
+    if findings.surplus is not None:
+        index, cost = findings.surplus
+        warnings.append(
+            RuntimeWarning(
+                f"The search ended at {plural(ledger.n_done, 'start')}, but start {index}, which "
+                f"had been run ahead, reached a lower cost ({cost:.6g} against {result.cost:.6g}). "
+                f"Set n_starts to {index + 1} or more to have it."
             )
         )
     if findings.unrepeatable:

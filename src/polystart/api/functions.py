@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, cast
 
@@ -61,7 +62,7 @@ def least_squares(
             differences are used.
         constraints: One or several of SciPy's `LinearConstraint` and `NonlinearConstraint`.
         args: Extra arguments of `fun` and `jac`.
-        n_starts: Local solves to run. By default 64 n up to 768, or 8 * n_best or k if more.
+        n_starts: Local solves to run. None goes on until the evidence is enough.
         n_best: Distinct minima to return.
         seed: Fixes the starts. None picks one, which the result reports.
         start_box: `(lower, upper)` to draw starts from, where that differs from `bounds`.
@@ -172,6 +173,7 @@ def curve_fit(  # noqa: PLR0917 - SciPy's order
         default_n=len(names),
         data_ranges=data_ranges(data),
     )
+    setup = replace(setup, predictors=data.predictors)
     setup = honour_masks(setup, refusal="to leave those observations out, mask them in ydata")
     settings = Settings(
         n_starts=n_starts,

@@ -1,7 +1,7 @@
 """From a checked problem to a Result: the entry that the native fronts share."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -22,13 +22,17 @@ from polystart.problem.arguments import (
     require_callable,
 )
 from polystart.problem.presentation import Presentation
+from polystart.problem.series import Series
 from polystart.problem.setup import Setup
 from polystart.report.progress import ProgressBar
 from polystart.result import Result
 from polystart.search.batch_solver import BatchSolver
 from polystart.search.coordinator import Plan, search
+from polystart.search.evidence import Evidence
 from polystart.search.stopping import StoppingRules
 from polystart.starts.adaptive import AdaptiveStarts
+from polystart.starts.scouting.scout import Scout, can_scout
+from polystart.starts.scouting.survey import Survey
 from polystart.starts.sobol import MAX_POINTS
 from polystart.starts.source import Starts
 from polystart.starts.uniform import SobolStarts
@@ -40,11 +44,8 @@ if TYPE_CHECKING:
 
 _DEFAULT_OPTIONS = Options()
 STRATEGIES = ("adaptive", "sobol")
-_DEFAULT_STARTS_PER_VARIABLE = 64
 _LEAST_SECONDS = 1e-3
 """`max_time` must be positive."""
-_MOST_DEFAULT_STARTS = 768
-_DEFAULT_STARTS_PER_MINIMUM = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +67,8 @@ class Settings:
     progress: Any = None
     callback: Any = None
     options: Any = None
+    most_starts: int | None = None
+    """An operator's limit on a search of open length."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,7 +91,7 @@ def run(
     began, directory = monotonic(), as_directory(settings.run_dir)
     asked = None if settings.seed is None else as_count(settings.seed, "seed", 0)
     seed = choose_seed(asked, directory)
-    plan = _plan(setup, settings, seed, _rules(settings, inputs.cancel))
+    plan = _plan(setup, style.series, settings, seed, _rules(settings, inputs.cancel))
     workers = None if settings.workers is None else as_count(settings.workers, "workers", 0)
     if not isinstance(settings.progress, bool | None):
         raise TypeError(f"progress must be True, False or None, not {settings.progress!r}")
@@ -103,12 +106,12 @@ def run(
         setup.problem, plan.solver.options, settings.client, workers, plan.timeout, directory
     )
     try:
-        with closing(ProgressBar(plan.n_starts, settings.progress)) as bar:
+        with closing(ProgressBar(settings.progress, is_open=plan.evidence is not None)) as bar:
             findings = search(
                 plan,
                 client=settings.client,
                 workers=workers,
-                watch=lambda ledger, _: bar.update(ledger.n_done),
+                watch=lambda ledger, _: bar.update(ledger.n_done, len(ledger.rows)),
                 journal_spec=journal_spec,
             )
     except ModelMismatchError as error:
@@ -166,7 +169,7 @@ def _rules(settings: Settings, cancel: Event | None) -> StoppingRules:
     )
 
 
-def _plan(setup: Setup, settings: Settings, seed: int, rules: StoppingRules) -> Plan:
+def _plan(setup: Setup, series: Sequence[Series], settings: Settings, seed: int, rules: StoppingRules) -> Plan:
     options = _DEFAULT_OPTIONS if settings.options is None else settings.options
     if not isinstance(options, Options):
         raise TypeError(f"options must be a polystart.Options, not {type(options).__name__}")
@@ -174,28 +177,42 @@ def _plan(setup: Setup, settings: Settings, seed: int, rules: StoppingRules) -> 
         raise ValueError("check_derivatives is for Jacobians that you wrote, not for a likelihood")
     n_best = as_count(settings.n_best, "n_best", 1)
     size = settings.batch_size
+    n_starts = count_starts(settings.n_starts, n_best, len(setup.given))
+    starts, survey = _starts(setup, settings.strategy, seed, options, n_best), Survey(setup, series)
+    evidence = None
+    if n_starts is None:
+        has_target = rules.target_cost is not None or rules.target_hits is not None
+        evidence = Evidence(setup, starts, n_best, has_target, settings.most_starts)
+    is_scouted = settings.strategy == "adaptive" and can_scout(setup.problem)
+    solver = BatchSolver(
+        setup.problem,
+        options,
+        RankingRules(n_best, n_given=len(setup.given)),
+        scout=Scout(survey, seed, options.function_precision) if is_scouted else None,
+        survey=survey if evidence and setup.problem.likelihood is None else None,
+    )
     return Plan(
-        BatchSolver(setup.problem, options, RankingRules(n_best, n_given=len(setup.given))),
-        _starts(setup, settings.strategy, seed, options),
-        count_starts(settings.n_starts, n_best, len(setup.given), setup.problem.n),
+        solver,
+        starts,
+        evidence.limit if evidence else n_starts or 0,
         None if size is None else as_count(size, "batch_size", 1),
         as_seconds(settings.timeout, "timeout"),
         rules,
+        evidence,
     )
 
 
-def _starts(setup: Setup, strategy: Any, seed: int, options: Options) -> Starts:
+def _starts(setup: Setup, strategy: Any, seed: int, options: Options, n_best: int) -> Starts:
     if not isinstance(strategy, str) or strategy not in STRATEGIES:
         raise ValueError(f'strategy must be "adaptive" or "sobol", not {strategy!r}')
     if strategy == "adaptive":
-        return AdaptiveStarts(setup, seed, largest_violation(options))
+        return AdaptiveStarts(setup, seed, largest_violation(options), n_best)
     return SobolStarts(setup.given, setup.start_lower, setup.start_upper, seed, setup.log_scale)
 
 
-def count_starts(asked: Any, n_best: int, n_given: int, n: int) -> int:
+def count_starts(asked: Any, n_best: int, n_given: int) -> int | None:
     if asked is None:
-        by_size = min(_DEFAULT_STARTS_PER_VARIABLE * n, _MOST_DEFAULT_STARTS)
-        return max(by_size, _DEFAULT_STARTS_PER_MINIMUM * n_best, n_given)
+        return None
     n_starts = as_count(asked, "n_starts", 1)
     if n_starts > MAX_POINTS:
         raise ValueError(f"n_starts must be at most {MAX_POINTS}, not {n_starts}")

@@ -139,7 +139,7 @@ def _check_budget(job: Job, max_starts: int | None) -> None:
     if not 0 < uncertainty.level < 1:
         raise InputError(f"level must lie between 0 and 1, not {uncertainty.level}")
     try:
-        starts = count_starts(search.starts, search.best or 1, 0, len(job.parameters))
+        starts = count_starts(search.starts, search.best or 1, 0) or search.best or 1
     except ValueError as error:
         raise InputError(str(error).replace("n_", "")) from None
     for what, count in (("starts", starts), ("bootstrap refits", uncertainty.bootstrap)):

@@ -33,6 +33,22 @@ class Ledger:
     def n_left(self) -> int:
         return len(self.rows) - self.n_done
 
+    def resize(self, length: int) -> None:
+        """Add pending starts, or forget all from `length` on."""
+        rows = np.zeros(length, self.rows.dtype)
+        rows["status"] = PENDING
+        kept = min(length, len(self.rows))
+        rows[:kept] = self.rows[:kept]
+        if kept < len(self.rows):
+            self.n_done = int(np.count_nonzero(rows["status"] != PENDING))
+            self._first_pending = 0
+            self._forget_from(length)
+        self.rows = rows
+
+    def _forget_from(self, first: int) -> None:
+        self.details = {i: detail for i, detail in self.details.items() if i < first}
+        self._forget_failures([index for index in self._failures if index >= first])
+
     def record(self, outcomes: Outcomes) -> None:
         """Enter a batch. Entering a start twice counts it once, with its later outcome."""
         n_new = int(np.count_nonzero(self.rows["status"][outcomes.indices] == PENDING))
@@ -82,9 +98,7 @@ class Ledger:
         if prefix is not None:
             self.rows["status"][prefix:] = PENDING
             self.n_done = prefix
-            self.details = {i: detail for i, detail in self.details.items() if i < prefix}
-            if self.first_failure is not None and self.first_failure.index >= prefix:
-                self.first_failure = None
+            self._forget_from(prefix)
         if self.n_left:
             blank = np.zeros((), self.rows.dtype)
             for name in ("x0", "x", "accuracy", "cost", "cost_accuracy", "violation"):
@@ -112,3 +126,7 @@ class Findings:
     unrepeatable: list[int]
     """Starts whose detail was needed, but which ended elsewhere when solved again."""
     stop_reason: str | None = None
+    evidence: str | None = None
+    """Why a search of open length ended; empty if it has not. None if its length was given."""
+    surplus: tuple[int, float] | None = None
+    """The index and cost of the cheapest end beyond that, which a cluster had run ahead to."""

@@ -36,9 +36,13 @@ def row_type(n: int) -> np.dtype[np.void]:
             ("nfev", "i8"),
             ("njev", "i8"),
             ("status", "i8"),
+            ("signs", "i8"),
         ]
     )
 
+
+WHITE, PATTERNED, TWINNED = 1, 2, 4
+"""The bits of "signs". The residuals look like noise, or do not; scouting met a twin."""
 
 INACTIVE, AT_LOWER, AT_UPPER, EQUALITY = 0, 1, 2, 3
 
@@ -75,9 +79,14 @@ class Batch:
     points: Floats
     seconds: float = math.inf
     """After this long the task returns what it has, and the other starts are sent again."""
+    bars: Floats | None = None
+    """For each start, a cost that it is given up for failing to approach."""
+    is_scouted: bool = False
+    """The points are where the solves began before, so no scout may move them."""
 
     def __getitem__(self, rows: slice) -> "Batch":
-        return Batch(self.indices[rows], self.points[rows], self.seconds)
+        bars = None if self.bars is None else self.bars[rows]
+        return Batch(self.indices[rows], self.points[rows], self.seconds, bars, self.is_scouted)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 SciPy's classes are recognised by their attributes, since importing scipy.optimize is slow.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -32,6 +32,8 @@ class Setup:
     """The variables whose starts are log-uniform. Their start box is positive and finite."""
     data_ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """For a fit, the least and greatest value of each column used."""
+    predictors: Sequence[Floats] = ()
+    """For a fit to one series, the columns that it is a function of."""
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from polystart.local.solver import LocalSolver
 from polystart.minima.details import DetailCeiling, prune_details, size_of
 from polystart.minima.ranking import RankingRules
 from polystart.problem.outcomes import (
+    TWINNED,
     Batch,
     Detail,
     Failure,
@@ -27,8 +28,11 @@ from polystart.problem.outcomes import (
 from polystart.problem.problem import Problem
 from polystart.problem.status import Status
 from polystart.search.row_writer import RowWriter
+from polystart.starts.scouting.scout import Scout
+from polystart.starts.scouting.survey import Survey
 
 _WORKING_BYTES = 2**24
+INF = float("inf")
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,9 @@ class BatchSolver:
     """Given each start's index and end where it ran. What it returns goes in `Outcomes.notes`."""
     raise_errors: bool = False
     """Let an exception from the model end the search, rather than that start."""
+    scout: Scout | None = None
+    survey: Survey | None = None
+    """With it, the residuals of the cheapest ends are examined for a pattern."""
 
     @property
     def feasibility_tol(self) -> float:
@@ -61,22 +68,24 @@ class BatchSolver:
         return make_solver(self.problem, self.options, self.controls)
 
     def _solve(self, batch: Batch, steps: Steps) -> Outcomes:
-        solve = self._solver.solve_one_of_many
-        rows = np.empty(len(batch.indices), row_type(self.problem.n))
+        rows = np.zeros(len(batch.indices), row_type(self.problem.n))
         writer, outcomes = RowWriter(rows, batch.points), Outcomes(batch.indices, rows)
         details: dict[int, Detail] = {}
         indices = batch.indices.tolist()
         ranking = self.ranking.among(indices)
         only_best, ceiling = ranking.n_best == 1 and self.note is None, DetailCeiling()
         n_given = ranking.n_given
-        held, deadline = 0, perf_counter() + batch.seconds
+        held, lowest, deadline = 0, INF, perf_counter() + batch.seconds
         for row, index in enumerate(indices):
             if (began := perf_counter()) > deadline and row:
                 outcomes.indices, outcomes.rows = batch.indices[:row], rows[:row]
                 break
             steps.begin(row)
-            end = solve(writer.start(row), ceiling.cost if row >= n_given else np.inf)
+            end = self._solve_one(batch, row, rows, writer, ceiling.cost if row >= n_given else INF)
             writer.write(row, end, perf_counter() - began)
+            if self.survey is not None and end.cost < lowest and end.status is Status.CONVERGED:
+                lowest = end.cost
+                rows["signs"][row] |= self.survey.signs_of(end.detail)
             if end.error is not None:
                 if self.raise_errors and end.status is Status.ERROR:
                     raise end.error
@@ -97,6 +106,22 @@ class BatchSolver:
         details = self._prune(outcomes.rows, details, ranking)
         outcomes.details = {indices[row]: kept for row, kept in details.items()}
         return outcomes
+
+    def _solve_one(
+        self, batch: Batch, row: int, rows: Rows, writer: RowWriter, detail_below: float
+    ) -> End:
+        solver, start = self._solver, writer.start(row)
+        if isinstance(solver, LocalSolver):
+            solver.bar = INF if batch.bars is None else batch.bars[row]
+        if self.scout is None or batch.is_scouted:
+            return solver.solve_one_of_many(start, detail_below)
+        scouted = self.scout.look_around(int(batch.indices[row]), start)
+        end = solver.solve_one_of_many(scouted.x, detail_below)
+        end.nfev += scouted.calls
+        # A failed start keeps its drawn point, so that trying it again repeats the scouting.
+        if scouted.x is not start and end.error is None and end.status is not Status.NOT_FINITE:
+            rows["x0"][row], rows["signs"][row] = scouted.x, TWINNED * scouted.has_twin
+        return end
 
     def _prune(
         self, rows: Rows, details: dict[int, Detail], ranking: RankingRules

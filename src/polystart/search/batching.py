@@ -125,6 +125,13 @@ class Backlog:
         self.size = ledger.n_left
         self._next = 0
 
+    def extend(self) -> None:
+        """Take in the rows that the ledger has gained."""
+        gained = self._ledger.rows["status"][len(self._unsent) :] == PENDING
+        self._unsent = np.concatenate([self._unsent, gained])
+        self.size += int(gained.sum())
+        vars(self).pop("_generations", None)
+
     def take(self, count: int, *, look_ahead: bool, seconds: float = math.inf) -> Batch | None:
         indices = self._in_order(count)
         if not len(indices) and look_ahead:
@@ -133,7 +140,8 @@ class Backlog:
             return None
         self._unsent[indices] = False
         self.size -= len(indices)
-        return Batch(indices, self._starts.draw(indices, self._ledger.rows), seconds)
+        starts, rows = self._starts, self._ledger.rows
+        return Batch(indices, starts.draw(indices, rows), seconds, starts.bars(indices, rows))
 
     def _in_order(self, count: int) -> Ints:
         horizon = min(self._starts.horizon(self._ledger.first_pending()), len(self._unsent))
@@ -190,12 +198,18 @@ class Feeder:
                 break
             dispatcher.submit(batch)
 
+    def extend(self, length: int) -> None:
+        """Lengthen the search to so many starts, unless it is as long."""
+        if length > len(self._ledger.rows):
+            self._ledger.resize(length)
+            self._backlog.extend()
+
     def is_waiting_for_the_last(self) -> bool:
         return not self._backlog.size and self._dispatcher.in_flight < self._dispatcher.slots
 
-    def observe(self, arrived: list[Outcomes]) -> None:
-        """Learn from outcomes that the ledger has just recorded."""
+    def observe(self, arrived: list[Outcomes], n_left: int) -> None:
+        """Learn from outcomes that the ledger has just recorded. So many more are expected."""
         for outcomes in arrived:
             self._pace.observe(len(outcomes.rows), float(outcomes.rows["seconds"].sum()))
-        if arrived and self._ledger.n_left and (each := self._pace.seconds_per_start):
-            self._dispatcher.expect(each * self._ledger.n_left)
+        if arrived and n_left and (each := self._pace.seconds_per_start):
+            self._dispatcher.expect(each * n_left)

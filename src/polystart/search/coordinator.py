@@ -19,6 +19,8 @@ from polystart.problem.arrays import Ints
 from polystart.problem.outcomes import Outcomes
 from polystart.search.batch_solver import BatchSolver
 from polystart.search.batching import Feeder, Pace
+from polystart.search.evidence import Evidence
+from polystart.search.extent import Extent
 from polystart.search.failed_starts import failed_starts
 from polystart.search.repeats import GRACE_SECONDS, Repeats
 from polystart.search.stopping import Stopper, StoppingRules
@@ -47,9 +49,11 @@ class Plan:
     solver: BatchSolver
     starts: Starts
     n_starts: int
+    """With `evidence`, the most."""
     batch_size: int | None = None
     timeout: float | None = None
     rules: StoppingRules = field(default_factory=StoppingRules)
+    evidence: Evidence | None = None
 
 
 def search(
@@ -131,37 +135,71 @@ class Coordinator:
         self._watch = watch
         self._journal = journal
         solver = plan.solver
-        self._ledger = Ledger(solver.problem, solver.ranking, solver.feasibility_tol, plan.n_starts)
+        length, evidence = plan.n_starts, plan.evidence
+        if evidence is not None:
+            length = evidence.next_look(0)
+            if journal is not None and journal.stored_length:
+                length = journal.stored_length
+                evidence = evidence if journal.was_open_ended else None
+        self._ledger = Ledger(solver.problem, solver.ranking, solver.feasibility_tol, length)
+        self._extent = Extent(evidence, self._ledger)
         self._stopper = Stopper(plan.rules, self._ledger, began or monotonic())
         self._repeats = Repeats(dispatcher, self._receive, self._ledger, self._stopper, journal)
 
     def run(self, check: ModelCheck | None = None) -> Findings:
-        ledger, stopper, journal = self._ledger, self._stopper, self._journal
+        ledger, stopper, journal, extent = self._ledger, self._stopper, self._journal, self._extent
         timed_out = np.empty(0, np.intp)
         if journal is not None:
             if not self._repeats.model_is_verified(journal):
                 return self._as_stored(journal)
             timed_out = self._resume(journal)
-        stopper.check(has_news=False)
         pace = Pace(self._plan.batch_size, may_stop=self._plan.rules.depend_on_outcomes)
         feeder = Feeder(self._plan.starts, ledger, pace, self._dispatcher)
-        while stopper.reason is None and (self._submit(feeder) or ledger.n_left):
+        self._solve_all(feeder, check)
+        if journal is not None and stopper.reason is None and len(timed_out):
+            self._retry(journal, timed_out)  # Last, or they could use up every call's time.
+            if extent.reopen():
+                self._solve_all(feeder, None)
+        if extent.verdict:
+            self._wait_for_surplus()
+        reason, prefix = stopper.reason, stopper.prefix
+        if extent.overrules(prefix):
+            reason = prefix = None
+        surplus = extent.close(prefix)
+        ledger.close(prefix)
+        groups = rank(ledger.rows, ledger.ranking)
+        reason = reason if ledger.n_left else None
+        unrepeatable = self._repeats.restore_details(groups)
+        findings = Findings(ledger, groups, unrepeatable, reason, extent.verdict, surplus)
+        if journal is not None:
+            journal.finish(findings, prefix)
+        return findings
+
+    def _solve_all(self, feeder: Feeder, check: ModelCheck | None) -> None:
+        ledger, stopper, extent = self._ledger, self._stopper, self._extent
+        stopper.check(has_news=False)
+        extent.review()
+        while stopper.reason is None and not extent.verdict:
+            feeder.extend(extent.wanted(self._dispatcher.slots))
+            if not (self._submit(feeder) or ledger.n_left):
+                break
             arrived = self._take()
             self._enter(arrived)
-            feeder.observe(arrived)
+            extent.review()
+            feeder.observe(arrived, extent.expected())
             stopper.check(has_news=bool(arrived))
-            if check is not None and stopper.reason is None and feeder.is_waiting_for_the_last():
+            is_ending = not extent.is_open and feeder.is_waiting_for_the_last()
+            if check is not None and stopper.reason is None and is_ending:
                 prepare_to_confirm(check, ledger)
                 check = None
-        if journal is not None and stopper.reason is None:
-            self._retry(journal, timed_out)  # Last, or they could use up every call's time.
-        ledger.close(stopper.prefix)
-        groups = rank(ledger.rows, ledger.ranking)
-        reason = stopper.reason if ledger.n_left else None
-        findings = Findings(ledger, groups, self._repeats.restore_details(groups), reason)
-        if journal is not None:
-            journal.finish(ledger, reason, stopper.prefix)
-        return findings
+
+    def _wait_for_surplus(self) -> None:
+        """Briefly, since workers that are left with tasks cannot serve the next search."""
+        deadline = monotonic() + GRACE_SECONDS
+        while self._dispatcher.in_flight and monotonic() < deadline:
+            if self._stopper.interruption():
+                break
+            self._enter(self._take())
 
     def _as_stored(self, journal: "Journal") -> Findings:
         """What the journal holds, which is left as it was."""
@@ -178,7 +216,7 @@ class Coordinator:
             if self._watch is not None:
                 self._watch(self._ledger, [outcomes])
         quick, timed_out = failed_starts(self._ledger.rows)
-        journal.begin(self._ledger, len(quick) + len(timed_out))
+        journal.begin(self._ledger, len(quick) + len(timed_out), self._extent.is_open)
         self._retry(journal, quick)
         return timed_out
 
@@ -220,6 +258,6 @@ class Coordinator:
             ledger.record(outcomes)
             self._stopper.observe(outcomes)
         if self._journal is not None:
-            self._journal.add(arrived, ledger.details)
+            self._journal.add(arrived, ledger.details, len(ledger.rows))
         if self._watch is not None:
             self._watch(ledger, arrived)

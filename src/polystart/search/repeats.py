@@ -10,7 +10,7 @@ import numpy as np
 
 from polystart.minima.ledger import Ledger
 from polystart.minima.ranking import Group
-from polystart.problem.arrays import Ints
+from polystart.problem.arrays import Floats, Ints
 from polystart.problem.outcomes import CODES, Batch, Outcomes
 from polystart.problem.status import Status
 from polystart.search.failed_starts import keep_unchanged, retry_batches
@@ -67,14 +67,14 @@ class Repeats:
         rows, details, journal = self._ledger.rows, self._ledger.details, self._journal
         missing = [group.index for group in groups if group.index not in details]
         unanswered = set(missing)
-        for again in self._ask(Batch(np.array([i]), rows["x0"][[i]]) for i in missing):
+        for again in self._ask(_from_points(missing, rows["x0"])):
             unanswered.remove(index := int(again.indices[0]))
             if np.array_equal(again.rows["x"][0], rows["x"][index]):
                 details.update(again.details)
         missing = [index for index in missing if index not in details.keys() | unanswered]
         if journal is not None and journal.has_other_releases:
             # This solver takes another path, but stays at an end that it begins from.
-            for again in self._ask(Batch(np.array([i]), rows["x"][[i]]) for i in missing):
+            for again in self._ask(_from_points(missing, rows["x"])):
                 old, new = rows[again.indices[0]], again.rows[0]
                 if (np.abs(new["x"] - old["x"]) <= old["accuracy"] + new["accuracy"]).all():
                     details.update(again.details)
@@ -97,9 +97,17 @@ class Repeats:
                 if (index := int(outcomes.indices[0])) in awaited:
                     awaited.difference_update(outcomes.indices.tolist())
                     yield outcomes
-                elif self._journal is not None and index >= 0 and status[index] == _NOT_RUN:
+                elif self._journal is not None and index >= 0 and _is_surplus(status, index):
                     self._journal.add([outcomes], self._ledger.details | outcomes.details)
 
     def warn_if_out_of_time(self, undone: str) -> None:
         if self._stopper.interruption() == "max_time":
             warnings.warn(f"max_time was reached before {undone}.", RuntimeWarning, stacklevel=2)
+
+
+def _from_points(indices: list[int], points: Floats) -> list[Batch]:
+    return [Batch(np.array([i]), points[[i]], is_scouted=True) for i in indices]
+
+
+def _is_surplus(status: Ints, index: int) -> bool:
+    return index >= len(status) or bool(status[index] == _NOT_RUN)

@@ -72,7 +72,8 @@ def read_fit(job: Job, policy: Policy) -> Fit:
 
 def _count_starts(fit: Fit) -> int:
     search = fit.job.search
-    return count_starts(search.starts, search.best or 1, len(fit.setup.given), len(fit.names))
+    n_best, n_given = search.best or 1, len(fit.setup.given)
+    return count_starts(search.starts, n_best, n_given) or max(n_best, n_given)
 
 
 def for_client(cause: object, folder: Folder) -> str:

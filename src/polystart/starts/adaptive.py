@@ -8,7 +8,7 @@ All this is fixed by start index: no start depends on timing, on workers or on `
 """
 
 from bisect import bisect_right
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,7 +50,8 @@ _BROOD, _ROWS_AT_ONCE = 512, 8192  # These bound the memory that a long round ta
 class AdaptiveStarts:
     """See `source.Starts`. Positions count from the first start that was not given."""
 
-    def __init__(self, setup: Setup, seed: int, feasibility_tol: float) -> None:
+    def __init__(self, setup: Setup, seed: int, feasibility_tol: float, n_best: int = 1) -> None:
+        self._n_best = n_best
         self._feasibility_tol = feasibility_tol
         self._setup, self._seed = setup, seed
         self._offset = len(setup.given)
@@ -96,6 +97,24 @@ class AdaptiveStarts:
             points[place] = self._bred(int(positions[place]), rows)
         return points
 
+    def bars(self, indices: Ints, rows: Rows) -> Floats | None:
+        """A bred start must rival the last of the minima that its forebears would list."""
+        problem = self._setup.problem
+        if problem.nonlinear or indices[-1] < self._offset + len(_OPENING):
+            return None
+        bars = np.full(len(indices), np.inf)
+        for place in (~self.is_independent(indices)).nonzero()[0].tolist():
+            round_, generation = self._lineage(int(indices[place]) - self._offset)
+            elite = self._elite(generation, self._offset + self._edges[round_], rows)
+            bars[place] = elite.bar(self._n_best)
+        return bars
+
+    def _lineage(self, position: int) -> tuple[int, int]:
+        """The round and the generation of a bred start."""
+        round_ = self._round_of(position)
+        numbers = self._generations[min(round_, len(self._generations) - 1)]
+        return round_, int(numbers[position % _PERIOD // 2])
+
     def _round_of(self, position: int) -> int:
         edges = self._edges
         while edges[-1] <= position:
@@ -118,10 +137,8 @@ class AdaptiveStarts:
         return self._block[1]
 
     def _bred(self, position: int, rows: Rows) -> Floats:
-        round_ = self._round_of(position)
+        round_, generation = self._lineage(position)
         first, end = self._edges[round_ : round_ + 2]
-        numbers = self._generations[min(round_, len(self._generations) - 1)]
-        generation = int(numbers[position % _PERIOD // 2])
         block, row = divmod((position - first) // 2, _BROOD)
         if generation not in self._broods or self._broods[generation][0] != (round_, block):
             from polystart.starts.breeding import breed
@@ -146,6 +163,16 @@ class AdaptiveStarts:
                 elite = Elite(ends, elite, self._feasibility_tol, self._prior())
             self._elites[generation] = below, elite
         return self._elites[generation][1]
+
+
+def scouting_at(position: int, *, has_axes: bool) -> Literal["afresh", "nearby"] | None:
+    """How a drawn start is scouted. Half are not, since a scout is greedy and can be misled."""
+    if has_axes and position < _PERIOD:
+        return "afresh"
+    if position % 4 > 1 and position > _PERIOD:
+        return None
+    place = position if position < len(_OPENING) else len(_OPENING) + position % _PERIOD
+    return (None, "afresh", "nearby")[_KINDS[place]]
 
 
 def is_plain(positions: Ints) -> NDArray[np.bool_]:

@@ -47,6 +47,11 @@ class Elite:
             place = end
         self.rows: Rows = rows[kept]
 
+    def bar(self, n_best: int) -> float:
+        """The cost of the last of so many minima; infinite if there are fewer."""
+        costs = self.rows["cost"][self.rows["status"] == CODES[Status.CONVERGED]]
+        return float(costs[n_best - 1]) if len(costs) >= n_best else np.inf
+
 
 def breed(elite: Elite, scales: Scales, generator: "np.random.Generator", count: int) -> Floats:
     """Make `count` starts within the box. Better ends are parents more often."""

@@ -56,7 +56,7 @@ class Scales:
         points += np.where(self.bounded & ~self._guessed, self._nearest, 0.0)
         if len(self._ranges):
             share = 1.3 * generator.random(each)
-            from_data = (uniform[1] < share) & ~self.bounded & ~self._guessed
+            from_data = (uniform[1] < np.where(self._guessed, share / 2, share)) & ~self.bounded
             points = np.where(from_data, self._from_data(generator, shape), points)
         # A quarter of the starts are wholly uniform where they can be, to find the lesser minima.
         plain = self.narrow | (self.bounded & (uniform[2] < 2.0 * generator.random(each) - 0.5))

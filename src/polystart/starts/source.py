@@ -26,3 +26,6 @@ class Starts(Protocol):
 
     def draw(self, indices: Ints, rows: Rows) -> Floats:
         """The starts with these indices, which ascend. `rows` hold the outcomes so far."""
+
+    def bars(self, indices: Ints, rows: Rows) -> Floats | None:
+        """For the same starts, the costs that they must approach or be given up; None for none."""

@@ -40,6 +40,9 @@ class SobolStarts:
     def is_independent(self, indices: Ints) -> NDArray[np.bool_]:
         return np.ones(len(indices), np.bool_)
 
+    def bars(self, indices: Ints, rows: Rows) -> None:
+        return None
+
     def draw(self, indices: Ints, rows: Rows) -> Floats:
         if indices[-1] < len(self._given):
             return self._given[indices]

@@ -64,9 +64,10 @@ def unpack_outcomes(
     arrays, header = record.arrays, record.fields
     wanted = arrays["index"] < n_starts
     indices = arrays["index"][wanted]
-    rows = np.empty(len(indices), row_type(arrays["x"].shape[1]))
+    rows = np.zeros(len(indices), row_type(arrays["x"].shape[1]))
     for name in rows.dtype.names or ():
-        rows[name] = arrays[name][wanted]
+        if name in arrays:  # The first release had no signs.
+            rows[name] = arrays[name][wanted]
     codes = np.zeros(len(header["statuses"]), np.int64)
     for stored in np.unique(rows["status"]).tolist():
         codes[stored] = _code(header["statuses"][stored])

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from polystart.local.options import Options
-from polystart.minima.ledger import Ledger
+from polystart.minima.ledger import Findings, Ledger
 from polystart.minima.ranking import is_candidate
 from polystart.problem.outcomes import CODES, STATUSES, Detail, Outcomes, Rows
 from polystart.problem.presentation import Presentation
@@ -75,6 +75,8 @@ class Journal:
             self._writer = stack.enter_context(closing(Writer(spec.directory)))
             self._reader = stack.enter_context(closing(Reader(spec.directory)))
             self._check_identity()
+            self._view = (self._reader.get(codec.VIEW) or Record()).fields
+            self._stored = (self._reader.get(codec.SUMMARY) or Record()).fields
             self.fingerprint = Fingerprint(
                 problem, options, self._reader.entries(codec.FINGERPRINT)
             )
@@ -101,6 +103,15 @@ class Journal:
         """If so, a stored start may end elsewhere when it is solved again."""
         return bool(self._other_releases)
 
+    @property
+    def stored_length(self) -> int:
+        """The starts that earlier calls had planned; 0 if there was none."""
+        return max(int(self._view.get("n_starts", 0)), int(self._stored.get("reach", 0)))
+
+    @property
+    def was_open_ended(self) -> bool:
+        return bool(self._view.get("open_ended"))
+
     def refusal(self, what: str) -> RunDirectoryError:
         return RunDirectoryError(
             f"{self._spec.directory} holds a different search. What differs: {what}. "
@@ -118,7 +129,7 @@ class Journal:
         self._inherited_details = set(details)
         ledger.adopt(details)
 
-    def begin(self, ledger: Ledger, n_retried: int) -> None:
+    def begin(self, ledger: Ledger, n_retried: int, is_open_ended: bool) -> None:
         """Begin to write, after `refill`. So many of the stored starts will be solved again."""
         reader, releases = self._reader, self._other_releases
         if releases and ledger.n_done and (n_new := ledger.n_left + n_retried):
@@ -138,17 +149,18 @@ class Journal:
                 stacklevel=2,
             )
             self._writer.drop_batches(reader.damaged_batches)
-        self._describe(ledger)
+        self._describe(ledger, is_open_ended)
         self._count(ledger.rows)
         self.flush()
         thread = threading.Thread(target=self._flush_while_blocked, daemon=True)
         thread.start()
         self._stack.callback(thread.join)
 
-    def _describe(self, ledger: Ledger) -> None:
+    def _describe(self, ledger: Ledger, is_open_ended: bool) -> None:
         spec = self._spec
         view = {
             "n_starts": len(ledger.rows),
+            "open_ended": is_open_ended,
             "wanted": vars(ledger.ranking),
             "feasibility_tol": float(ledger.feasibility_tol),
             "style": codec.pack_presentation(spec.style),
@@ -160,15 +172,18 @@ class Journal:
         for name, content in spec.attachments.items():
             self._entries |= as_entry(name, content)
         self._summary = {"n_starts": len(ledger.rows), "stop_reason": None, "prefix": None}
+        self._summary |= {"evidence": "" if is_open_ended else None, "reach": len(ledger.rows)}
         self._is_dirty = True
 
     def _count(self, rows: Rows) -> None:
         self._tally += np.bincount(rows["status"] + 1, minlength=len(STATUSES) + 1)[1:]
         self._best = float(rows["cost"].min(where=is_candidate(rows), initial=self._best))
 
-    def add(self, arrived: list[Outcomes], details: dict[int, Detail]) -> None:
-        """Keep these outcomes; `details` are all that the ledger now holds."""
+    def add(self, arrived: list[Outcomes], details: dict[int, Detail], length: int = 0) -> None:
+        """Keep these outcomes; `details` are all that the ledger now holds, in so many rows."""
         with self._lock:
+            self._summary["n_starts"] = max(self._summary["n_starts"], length)
+            self._summary["reach"] = max(self._summary["reach"], length)
             for outcomes in arrived:
                 if (
                     self._spec.retry_bad_derivatives
@@ -193,11 +208,16 @@ class Journal:
             self.fingerprint.take_start_probe(outcomes)
             self._is_dirty = True
 
-    def finish(self, ledger: Ledger, stop_reason: str | None, prefix: int | None) -> None:
+    def finish(self, findings: Findings, prefix: int | None) -> None:
         """Record how the call ended, so that loading gives the result that it gave."""
         with self._lock:
+            ledger = findings.ledger
             self._details = dict(ledger.details)
-            self._summary |= {"stop_reason": stop_reason, "prefix": prefix}
+            self._summary |= {"stop_reason": findings.stop_reason, "prefix": prefix}
+            self._summary |= {"n_starts": len(ledger.rows), "evidence": findings.evidence}
+            if findings.evidence:
+                self._tally[:], self._best = 0, np.inf
+                self._count(ledger.rows)
             self._is_dirty = True
             self.flush()
 

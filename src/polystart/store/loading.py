@@ -35,6 +35,8 @@ class RunState:
     stop_reason: str | None
     is_running: bool
     metadata: dict[str, Any]
+    is_open: bool = False
+    """It goes on until it has enough evidence, so `n_starts` are only those planned so far."""
 
 
 @dataclass(frozen=True)
@@ -54,10 +56,11 @@ def read_state(directory: Path) -> RunState:
     with closing(Reader(directory)) as reader:
         state, metadata = _require(reader, codec.SUMMARY).fields, reader.get(codec.METADATA)
     counts, reason = Counter[str](state["counts"]), state["stop_reason"]
-    if reason is None and counts.total() < state["n_starts"]:
+    is_open = state.get("evidence") == ""
+    if reason is None and (is_open or counts.total() < state["n_starts"]):
         reason = _why_unfinished(running)
     extra = {} if metadata is None else metadata.fields
-    return RunState(state["n_starts"], counts, state["best_cost"], reason, running, extra)
+    return RunState(state["n_starts"], counts, state["best_cost"], reason, running, extra, is_open)
 
 
 def stored_seed(directory: Path) -> int | None:
@@ -73,7 +76,10 @@ def load_search(directory: Path) -> StoredSearch:
     with closing(Reader(directory, salvage=True)) as reader:
         seed, view = _require(reader, codec.IDENTITY).fields["seed"], _require(reader, codec.VIEW)
         state = (reader.get(codec.SUMMARY) or Record()).fields
-        findings = _read_findings(reader, view, state.get("prefix"), running)
+        findings = _read_findings(reader, view, state, running)
+    evidence = state.get("evidence", "" if view.fields.get("open_ended") else None)
+    if evidence == "" and not findings.ledger.n_left:
+        findings.ledger.resize(len(findings.ledger.rows) + 1)
     findings.ledger.close()
     reason = None
     if findings.ledger.n_left:
@@ -95,13 +101,15 @@ def load_search(directory: Path) -> StoredSearch:
             f"{directory} lacks the residuals and Jacobians of starts {findings.unrepeatable}; "
             "resuming the run restores them."
         )
-    findings = Findings(findings.ledger, findings.groups, findings.unrepeatable, reason)
+    findings = Findings(findings.ledger, findings.groups, findings.unrepeatable, reason, evidence)
     style = codec.unpack_presentation(view.fields["style"])
     return StoredSearch(findings, seed, style, cautions, bool(reader.n_damaged))
 
 
-def _read_findings(reader: Reader, view: Record, prefix: int | None, running: bool) -> Findings:
-    ledger = _empty_ledger(view)
+def _read_findings(reader: Reader, view: Record, state: dict[str, Any], running: bool) -> Findings:
+    ledger, prefix = _empty_ledger(view), state.get("prefix")
+    if view.fields.get("open_ended"):
+        ledger.resize(state.get("n_starts") or _reach(reader))
     details: dict[int, Detail] = {}
     # A live writer may replace a detail between two reads; reading on catches up with it.
     for _ in range(_ATTEMPTS if running else 1):
@@ -113,6 +121,12 @@ def _read_findings(reader: Reader, view: Record, prefix: int | None, running: bo
             break
     ledger.details = details
     return Findings(ledger, groups, missing)
+
+
+def _reach(reader: Reader) -> int:
+    """How far the stored starts go, for a run whose summary is damaged."""
+    with closing(Reader(reader.directory, salvage=True)) as again:
+        return 1 + max((int(one.arrays["index"].max()) for one in again.batches()), default=0)
 
 
 def _as_first_release_kept(findings: Findings) -> Findings:

@@ -1,0 +1,145 @@
+"""The axes of a fit, as far as they are known, and the values that they suggest.
+
+Nothing is known of what a variable means. It may be a place on an axis, a length, a rate, a
+frequency or a pure number, so a pool holds some of each and the cost decides.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from polystart.problem.arrays import Floats, Ints
+from polystart.problem.outcomes import PATTERNED, WHITE, Detail
+from polystart.problem.series import Series
+from polystart.problem.setup import Setup
+from polystart.problem.whiteness import LEAST_FREEDOM, is_in_order, is_white
+from polystart.starts.scouting.features import Spectrum, half_width, salient_places
+
+_PEAKS = 3
+_LEAST_ROWS = 4
+
+
+class Axis:
+    """One predictor of some residuals, in ascending order."""
+
+    def __init__(self, x: Floats, rows: Ints, y: Floats) -> None:
+        order = np.argsort(x, kind="stable")
+        self.x, self.rows, self.y = x[order], rows[order], y[order]
+        self.span = float(self.x[-1] - self.x[0])
+
+    @cached_property
+    def _spectrum(self) -> Spectrum:
+        return Spectrum(self.x)
+
+    def suggest(self, signal: Floats, generator: "np.random.Generator") -> Floats:
+        x, span, u = self.x, self.span, generator.random((10, 8))
+        spread = (np.arange(8) + u) / 8
+        finest = span / len(x)
+        width = half_width(x, signal) or finest
+        lengths = np.concatenate(
+            [
+                width * 2.0 ** (2.5 * spread[0] - 1.5),
+                2 * span * (finest / span / 2) ** spread[1],
+                span * 10.0 ** (-1.3 * spread[2]),
+            ]
+        )
+        sizes = max(-x[0], x[-1]) * 10.0 ** (3.5 * spread[3] - 2)
+        cycles = self._spectrum.strongest(signal, _PEAKS)
+        cycles = np.concatenate([cycles, cycles[:1], cycles[:1]])
+        return np.concatenate(
+            [
+                salient_places(x, signal, spread[4:6].ravel()),
+                x[(spread[6] * len(x)).astype(np.intp)],
+                x[0] + span * spread[7],
+                lengths,
+                1 / lengths[2::2],
+                -1 / lengths[16::2],
+                lengths[1::8] ** 2,
+                lengths[2::8] ** -2,
+                sizes,
+                -sizes[4::2],
+                1 / sizes[::3],
+                2 * math.pi * cycles,
+                cycles,
+                1 / cycles,
+                np.outer(cycles[:1], [math.pi, 2.0]).ravel(),
+                0.5 / math.pi / cycles[:1],
+            ]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """With no axis known, the residuals' own numbering stands in: counts, channels, days."""
+
+    setup: Setup
+    series: Sequence[Series]
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Survey, (self.setup, self.series)
+
+    @cached_property
+    def axes(self) -> list[Axis]:
+        curves = [(one.x, one.rows, one.y) for one in self.series]
+        if len(self.setup.predictors) > 1 and len(curves) == 1:
+            curves = [(x, *curves[0][1:]) for x in self.setup.predictors]
+        found = [Axis(*curve) for curve in curves if len(curve[0]) >= _LEAST_ROWS]
+        return [axis for axis in found if 0 < axis.span < np.inf]
+
+    @cached_property
+    def order(self) -> Ints | None:
+        """Of the residuals, if each series has one predictor: neighbours in it should be alike."""
+        ranges = len(self.setup.data_ranges)
+        if not (self.axes and len(self.axes) == len(self.series) and 1 < ranges):
+            return None
+        if ranges > 1 + len(self.axes):
+            return None
+        return np.concatenate([axis.rows for axis in self.axes])
+
+    @cached_property
+    def size(self) -> float:
+        """The sum of squares of the weighted data; 0 if they are not known."""
+        return sum(float(np.sum((one.y * one.weight) ** 2)) for one in self.series)
+
+    @cached_property
+    def _ranges(self) -> Floats:
+        return np.array([*self.setup.data_ranges.values()]).reshape(-1, 2)
+
+    def signs_of(self, detail: Detail | None) -> int:
+        """WHITE or PATTERNED; neither if the residuals are too few, or in no telling order."""
+        if detail is None or len(detail.fun) - self.setup.problem.n < LEAST_FREEDOM:
+            return 0
+        if self.order is not None and len(self.order) == len(detail.fun):
+            return WHITE if is_white(detail.fun[self.order]) else PATTERNED
+        if not is_white(detail.fun):
+            return PATTERNED
+        return WHITE if is_in_order(detail.jac) else 0
+
+    def pool(
+        self, r: Floats | None, known: Floats, generator: "np.random.Generator"
+    ) -> Floats:
+        """Values for any variable, from the residuals r or else the data, and from `known` ones."""
+        u = generator.random((4, 8))
+        spread = (np.arange(8) + u) / 8
+        parts = [10.0 ** (1.7 * spread[0] - 0.7), math.tau * spread[1], -3 * spread[2, ::3]]
+        if self.axes:
+            axis = self.axes[generator.integers(len(self.axes))]
+            parts.append(axis.suggest(axis.y if r is None else r[axis.rows], generator))
+            size = np.abs(axis.y).max()
+            parts += [size * 10.0 ** (0.5 - 2.5 * u[3, :4]), size / axis.span * 10.0 ** u[3, 4:6]]
+        elif r is not None:
+            numbers = np.arange(len(r))
+            parts.append(Axis(numbers + 1.0, numbers, r).suggest(r, generator)[::3])
+        if len(self._ranges) > 2 * len(self.axes):
+            low, high = self._ranges[generator.integers(len(self._ranges), size=8)].T
+            parts += [low + u[3] * (high - low), 10.0 ** (2 * u[2] - 0.5) / (high - low)]
+        if len(known):
+            count = 16 if self.axes else 64
+            one, other = known[generator.integers(len(known), size=(2, count))]
+            normal = generator.standard_normal(count)
+            parts += [one * np.exp(0.8 * normal), (one + 3 * other * normal)[::2]]
+        pool = np.concatenate(parts)
+        return pool[np.isfinite(pool) & (pool != 0)]

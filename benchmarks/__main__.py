@@ -22,13 +22,14 @@ from benchmarks import (
     service,
     soak,
 )
-from benchmarks.everyday import trust
+from benchmarks.everyday import trust, whole_call
 from benchmarks.report import print_environment, print_targets
 
 # Each has add_arguments(parser), and run(arguments), which returns its targets.
 COMMANDS = {
     "local": local,
     "blind": blind,
+    "whole-call": whole_call,
     "trust": trust,
     "race": race,
     "large": large,

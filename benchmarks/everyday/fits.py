@@ -1,13 +1,13 @@
 """Everyday curve fits, with both axes in random units."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from benchmarks.callbacks import Array
 from benchmarks.everyday.draws import Draw
-from benchmarks.everyday.families import FAMILIES, Origin
+from benchmarks.everyday.families import FAMILIES, Family, Origin
 
 DECADES = 9
 """Units range from 10 to the minus this to 10 to the this."""
@@ -42,9 +42,9 @@ class Fit:
         return self.model_jac(self.x, *p)
 
 
-def make_fit(seed: int, index: int) -> Fit:
+def make_fit(seed: int, index: int, families: Sequence[Family] = FAMILIES) -> Fit:
     """The families take turns."""
-    family = FAMILIES[index % len(FAMILIES)]
+    family = families[index % len(families)]
     rng = np.random.default_rng([seed, index, 0])
     origin, span = _axis(family.origin, rng)
     y_unit, values = 10 ** rng.uniform(-DECADES, DECADES), rng.integers(2**63)

@@ -48,7 +48,7 @@ def _watched(function: Function, setup: Setup, refusal: str | None) -> Function:
     masked = _MaskedValues(function, setup, refusal)
     has_rows_to_drop = function.jacobian is not None and refusal is None
     jacobian = masked.jacobian if has_rows_to_drop else function.jacobian
-    return Function(masked.values, jacobian, function.name, function.jacobian_name)
+    return _with(function, values=masked.values, jacobian=jacobian)
 
 
 class _MaskedValues:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
-from polystart.problem.arrays import Floats
+from polystart.problem.arrays import Floats, Ints
 
 Callback: TypeAlias = Callable[[Floats], Any]
 
@@ -31,6 +31,8 @@ class Function:
     """None, or any entry that is not finite, is estimated by differences."""
     name: str = "fun"
     jacobian_name: str = "jac"
+    on_rows: "Callable[[Ints], Function] | None" = None
+    """The same function with only those of its values. None unless each is computed on its own."""
 
 
 @dataclass(frozen=True)

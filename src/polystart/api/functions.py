@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from polystart.api.conclusion import load_result
 from polystart.api.runner import RunInputs, Settings, run_and_warn
 from polystart.api.single_precision import WIDENED, resumes_unwidened
+from polystart.api.tracing import run_curve
 from polystart.local.options import Options
 from polystart.problem.arguments import as_directory
 from polystart.problem.containers import is_labelled, is_table
@@ -138,6 +139,7 @@ def curve_fit(  # noqa: PLR0917 - SciPy's order
     progress: bool | None = None,
     callback: Callable[[Progress], Any] | None = None,
     options: Options | None = None,
+    trace: bool = True,
 ) -> CurveFitResult:
     """Fit `f(xdata, *p)` to `ydata`. The result also unpacks as SciPy's `popt, pcov`.
 
@@ -153,14 +155,17 @@ def curve_fit(  # noqa: PLR0917 - SciPy's order
         absolute_sigma: Take `sigma` at face value, rather than scale the covariance of the
             parameters by the residual variance.
         jac: `jac(xdata, *p)` returns the derivatives of `f`, shape (m, n).
+        trace: Without `jac`, compile an `f` that is plain NumPy arithmetic, for speed and exact
+            derivatives. Any other `f` is called as it is.
 
     The other arguments are those of `least_squares`. Constraints take p as one array.
     """
     data = as_observations(xdata, ydata, sigma)
     widen = not resumes_unwidened(run_dir, [xdata])
     residuals = curve_residuals(f, data, jac, widen=widen)
-    if not isinstance(absolute_sigma, bool | np.bool_):
-        raise TypeError(f"absolute_sigma must be True or False, not {absolute_sigma!r}")
+    for name, flag in (("absolute_sigma", absolute_sigma), ("trace", trace)):
+        if not isinstance(flag, bool | np.bool_):
+            raise TypeError(f"{name} must be True or False, not {flag!r}")
     names = parameter_names(f)
     setup = build_setup(
         residuals,
@@ -199,7 +204,8 @@ def curve_fit(  # noqa: PLR0917 - SciPy's order
     inputs = RunInputs(
         data={"xdata": xdata, "ydata": ydata, "sigma": sigma}, metadata=WIDENED if widen else None
     )
-    return cast(CurveFitResult, run_and_warn(setup, settings, style, inputs))
+    model = (f, data) if trace and jac is None and widen else None
+    return cast(CurveFitResult, run_curve(model, setup, settings, style, inputs))
 
 
 def load(run_dir: str | os.PathLike[str]) -> Result:

@@ -10,6 +10,7 @@ from polystart.jobs.job import Model
 from polystart.jobs.python_model import argument_names
 from polystart.jobs.residuals import Misfit, PythonCall
 from polystart.models.formula import Formula, compile_formulas, parse, parse_equation
+from polystart.models.formula.compiled import formula_function
 from polystart.models.likelihood.noise import FITTED, Noise, formula_source, read_noise
 from polystart.models.likelihood.source import Source
 from polystart.problem.arrays import Floats
@@ -82,8 +83,7 @@ class CurveFit:
         for name, column, operation in ((_DATA, y, "-"), (_WEIGHT, weight, "*")):
             if column is not None:
                 known[name], steps = column, (*steps, ("name", name), (operation, 2))
-        compiled = compile_formulas([Formula(predicted.text, steps)], parameters, known)
-        return Function(compiled.values, compiled.jacobian, "the model")
+        return formula_function(Formula(predicted.text, steps), parameters, known, "the model")
 
     def _source(self, parameters: Sequence[str], y: Floats, weight: Floats | None) -> Source:
         assert isinstance(self._predicted, Formula)

@@ -33,6 +33,8 @@ class Function:
     jacobian_name: str = "jac"
     on_rows: "Callable[[Ints], Function] | None" = None
     """The same function with only those of its values. None unless each is computed on its own."""
+    is_traced: bool = False
+    """It stands in for a Python function that came without a Jacobian."""
 
 
 @dataclass(frozen=True)

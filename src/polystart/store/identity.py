@@ -41,7 +41,9 @@ def declare(setup: Setup, options: Options, seed: int, strategy: str) -> dict[st
         "the sides of the nonlinear constraints": digest(
             *(side for block in blocks for side in (block.lower, block.upper))
         ),
-        "which Jacobians are given": digest([f.jacobian is not None for f in functions]),
+        "which Jacobians are given": digest(
+            [f.jacobian is not None and not f.is_traced for f in functions]
+        ),
         "the given starts": digest(setup.given),
         "the box of the starts": digest(setup.start_lower, setup.start_upper),
         "seed": seed,

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextvars import copy_context
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import accumulate
 from typing import Any, NamedTuple, Protocol
 
@@ -15,9 +15,10 @@ from polystart.models.formula.functions import STEPWISE, define
 from polystart.models.formula.graph import PARAMETER, ROW, Graph
 from polystart.models.formula.parser import Formula
 from polystart.models.formula.source import SourceWriter, block, frontier
-from polystart.models.formula.taped import Taped
-from polystart.problem.arrays import Floats
+from polystart.models.formula.taped import taped
+from polystart.problem.arrays import Floats, Ints
 from polystart.problem.input_errors import InputError
+from polystart.problem.problem import Function
 
 _MOST_TAPED_ROWS, _MOST_TAPED_NUMBERS = 500, 2**18
 """On more rows NumPy's vectorised functions are faster, and more numbers leave the cache."""
@@ -96,11 +97,36 @@ def _quiet(functions: _Functions) -> _Functions:
 
 
 class _Layout(NamedTuple):
+    """Nodes of a graph, in which those from `first_slope` on belong to derivatives."""
+
+    graph: Graph
+    first_slope: int
     parameters: list[int]
-    columns: list[int]
+    columns: dict[int, Floats]
     outputs: list[int]
     sizes: list[int]
     slopes: list[list[int]]
+
+    def compiled(self) -> Compiled:
+        graph, rows = self.graph, self.sizes[0]
+        is_small = rows <= _MOST_TAPED_ROWS and rows * len(graph) <= _MOST_TAPED_NUMBERS
+        if is_compiled() and is_small and len(set(self.sizes)) == 1:
+            nodes = self.parameters, self.outputs, self.slopes
+            return taped(graph, self.first_slope, nodes, self.columns, rows)
+        fast, careful = (
+            _source(SourceWriter(graph, self.first_slope, care), self) for care in (False, True)
+        )
+        return _Generated(fast, careful, list(self.columns.values()))
+
+    def function(self, name: str) -> Function:
+        """Of the only output."""
+        compiled = self.compiled()
+        on_rows = partial(self._on_rows, name) if self.columns else None
+        return Function(compiled.values, compiled.jacobian, name, on_rows=on_rows)
+
+    def _on_rows(self, name: str, rows: Ints) -> Function:
+        columns = {node: column[rows] for node, column in self.columns.items()}
+        return self._replace(columns=columns, sizes=[len(rows)]).function(name)
 
 
 def compile_formulas(
@@ -109,6 +135,30 @@ def compile_formulas(
     constants: Mapping[str, float | Floats],
 ) -> Compiled:
     """A formula gives one value for each row of the arrays it names, or one if it names none."""
+    return _lay_out(formulas, parameters, constants).compiled()
+
+
+def formula_function(
+    formula: Formula, parameters: Sequence[str], constants: Mapping[str, float | Floats], name: str
+) -> Function:
+    """One formula, which can also be had on some of its rows."""
+    return _lay_out([formula], parameters, constants).function(name)
+
+
+def graph_function(
+    graph: Graph, parameters: list[int], columns: dict[int, Floats], output: int, name: str
+) -> Function:
+    """The same for a node that depends on columns. The parameters are consecutive nodes."""
+    first_slope, sizes = len(graph), [len(next(iter(columns.values())))]
+    slopes = [gradient(graph, output, parameters)]
+    return _Layout(graph, first_slope, parameters, columns, [output], sizes, slopes).function(name)
+
+
+def _lay_out(
+    formulas: Sequence[Formula],
+    parameters: Sequence[str],
+    constants: Mapping[str, float | Floats],
+) -> _Layout:
     graph = Graph()
     scope, columns = _scope(graph, formulas, parameters, constants)
     inputs = [scope[name] for name in parameters]
@@ -116,14 +166,7 @@ def compile_formulas(
     first_slope = len(graph)
     slopes = [gradient(graph, output, inputs) for output in outputs]
     sizes = [_size(formula, scope, columns) for formula in formulas]
-    is_small = sizes[0] <= _MOST_TAPED_ROWS and sizes[0] * len(graph) <= _MOST_TAPED_NUMBERS
-    if is_compiled() and is_small and len(set(sizes)) == 1:
-        return Taped(graph, first_slope, (inputs, outputs, slopes), columns, sizes[0])
-    layout = _Layout(inputs, list(columns), outputs, sizes, slopes)
-    fast, careful = (
-        _source(SourceWriter(graph, first_slope, care), layout) for care in (False, True)
-    )
-    return _Generated(fast, careful, list(columns.values()))
+    return _Layout(graph, first_slope, inputs, columns, outputs, sizes, slopes)
 
 
 def linear_form(

@@ -5,9 +5,8 @@ folded as floats, and no rewrite changes where a formula is defined.
 """
 
 import math
-from collections.abc import Iterable, Mapping
-from functools import reduce
-from operator import or_
+from collections.abc import Callable, Iterable, Mapping
+from operator import add, mul, neg, sub
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from polystart.problem.input_errors import InputError
 
 # What a node depends on. A ROW input differs from one observation, or instant, to the next.
 PARAMETER, ROW = 1, 2
+_NEVER_RAISE: dict[str, Callable[..., float]] = {"+": add, "-": sub, "*": mul, "neg": neg}
 _SMALL_POWERS = (2.0, 3.0, 4.0)
 _A, _B, _FALSE, _TRUE = ("name", "a"), ("name", "b"), ("number", 0.0), ("number", 1.0)
 _TRUTH_OF_B = (_B, _TRUE, _FALSE, ("if", 3))
@@ -81,22 +81,10 @@ class Graph:
         return stack[0]
 
     def apply(self, operation: str, *operands: int) -> int:
-        if operation in _SHORTHANDS:
-            scope = dict(zip("ab", operands, strict=False))
-            return self.add_formula(_SHORTHANDS[operation], scope)
-        if operation == "if" and operands[0] in self.numbers:
-            return operands[1 if self.numbers[operands[0]] else 2]
-        if all(node in self.numbers for node in operands):
-            function = ARITHMETIC.get(operation) or OPERATIONS[operation].array
-            with np.errstate(all="ignore"):
-                return self.number(function(*(self.numbers[node] for node in operands)))
-        if (simpler := self._simplify(operation, operands[0], operands[-1])) is not None:
-            return simpler
-        key = (operation, tuple(sorted(operands)) if operation in {"+", "*"} else operands)
-        if key not in self._known:
-            depends = reduce(or_, (self.depends[node] for node in operands))
-            self._known[key] = self._append(*key, depends)
-        return self._known[key]
+        key = operation, operands
+        if (node := self._known.get(key)) is None:
+            node = self._known[key] = self._build(operation, operands)
+        return node
 
     def needed(self, outputs: Iterable[int], given: Iterable[int] = ()) -> list[int]:
         """The nodes behind `outputs`, in order, without going into the `given` ones."""
@@ -108,18 +96,38 @@ class Graph:
                 pending += self.operands[node]
         return sorted(found)
 
+    def _build(self, operation: str, operands: tuple[int, ...]) -> int:
+        a, b = operands[0], operands[-1]
+        if operation in _SHORTHANDS:
+            return self.add_formula(_SHORTHANDS[operation], {"a": a, "b": b})
+        if operation == "if" and a in self.numbers:
+            return operands[1 if self.numbers[a] else 2]
+        depends = 0
+        for node in operands:
+            depends |= self.depends[node]
+        if not depends and all(node in self.numbers for node in operands):
+            return self.number(_fold(operation, [self.numbers[node] for node in operands]))
+        if (simpler := self._simplify(operation, a, b)) is not None:
+            return simpler
+        if operation not in {"+", "*"}:
+            return self._append(operation, operands, depends)
+        mirror = self._known.get((operation, (b, a)))
+        return mirror or self._append(operation, (a, b) if a < b else (b, a), depends)
+
     def _append(self, operation: str, operands: tuple[int, ...], depends: int) -> int:
         self.operations.append(operation)
         self.operands.append(operands)
         self.depends.append(depends)
-        return len(self) - 1
+        return len(self.depends) - 1
 
     def _simplify(self, operation: str, a: int, b: int) -> int | None:
         if operation == "pow":
             return self._power(a, self.numbers[b]) if b in self.numbers else None
         if operation == "neg":
             return self.operands[a][0] if self.operations[a] == "neg" else None
-        neutral = {"+": self.zero, "-": self.zero, "*": self.one, "/": self.one}.get(operation)
+        if operation not in ARITHMETIC:
+            return None
+        neutral = self.one if operation in {"*", "/"} else self.zero
         if b == neutral or (a == neutral and operation in {"+", "*"}):
             return a if b == neutral else b
         if operation in {"*", "/"} and self.operations[a] == "neg":
@@ -142,6 +150,13 @@ class Graph:
         if -exponent in (1, *_SMALL_POWERS):
             return self.apply("/", self.one, self.apply("pow", base, self.number(-exponent)))
         return self.apply("sqrt", base) if 2 * exponent == 1 else None
+
+
+def _fold(operation: str, values: list[float]) -> float:
+    if operation in _NEVER_RAISE:
+        return _NEVER_RAISE[operation](*values)
+    with np.errstate(all="ignore"):
+        return float((ARITHMETIC.get(operation) or OPERATIONS[operation].array)(*values))
 
 
 def _unknown_name(name: str, formula: Formula, scope: Iterable[str]) -> InputError:

@@ -1,69 +1,58 @@
 """Formulas on few rows, where NumPy's cost for each call outweighs its speed."""
 
-from collections.abc import Mapping, Sequence
-from functools import cached_property
-from typing import Any
-
-import numpy as np
+from collections.abc import Sequence
 
 from polystart.models.formula.graph import ROW, Graph
-from polystart.models.formula.source import frontier
-from polystart.models.formula.tape import machine
-from polystart.models.formula.tape.lowering import Code, as_code, initial_registers, lower
+from polystart.models.formula.tape.lowering import as_code, initial_registers, opcode_of
+from polystart.models.formula.tape.machine import RowMachine
+from polystart.models.formula.tape.opcodes import WIDTH
 from polystart.problem.arrays import Floats
 
 
-class Taped:
-    """See `compiled.Compiled`. `inputs` are consecutive nodes, and each formula has `rows` rows."""
+class _Stage:
+    """What a `machine.Stage` is made of."""
 
-    def __init__(
-        self,
-        graph: Graph,
-        first_slope: int,
-        nodes: tuple[Sequence[int], Sequence[int], Sequence[Sequence[int]]],
-        columns: Mapping[int, Floats],
-        rows: int,
-    ) -> None:
-        inputs, outputs, slopes = nodes
-        by_column = [node for column in zip(*slopes, strict=True) for node in column]
-        data = {node for node, depends in enumerate(graph.depends) if depends == ROW}
-        self._numbers, self._columns, self._rows = initial_registers(graph), dict(columns), rows
-        self._first, self._n = min(inputs, default=0), len(inputs)
-        prepared = frontier(graph, [*outputs, *by_column], data)
-        self._stages = [
-            _stage(graph, first_slope, prepared, set()),
-            _stage(graph, first_slope, outputs, data),
-            _stage(graph, first_slope, by_column, {*data, *graph.needed(outputs)}),
+    def __init__(self, results: Sequence[int]) -> None:
+        self.single: list[int] = []
+        self.repeated: list[int] = []
+        self.by_row: list[int] = []
+        self.results = results
+
+
+def taped(
+    graph: Graph,
+    first_slope: int,
+    nodes: tuple[Sequence[int], Sequence[int], Sequence[Sequence[int]]],
+    columns: dict[int, Floats],
+    rows: int,
+) -> RowMachine:
+    """The inputs are consecutive nodes, and each output has `rows` rows."""
+    inputs, outputs, slopes = nodes
+    by_column = [node for column in zip(*slopes, strict=True) for node in column]
+    on_data, on_values, on_slopes = _Stage(()), _Stage(outputs), _Stage(by_column)
+    behind_values = set(graph.needed(outputs))
+    needed = graph.needed([*outputs, *by_column])
+    read_by_row = {*outputs, *by_column}
+    for node in needed:
+        if graph.depends[node] & ROW:
+            read_by_row.update(graph.operands[node])
+    for node in needed:
+        depends, operands = graph.depends[node], graph.operands[node]
+        stage = on_data if depends == ROW else on_values if node in behind_values else on_slopes
+        if operands:
+            code = stage.by_row if depends & ROW else stage.single
+            code += (opcode_of(graph, node, first_slope), node, *(operands * 3)[:3])
+        if depends and not depends & ROW and node in read_by_row:
+            stage.repeated.append(node)
+    stages = [
+        [
+            as_code(stage.single, WIDTH),
+            as_code(stage.repeated),
+            as_code(stage.by_row, WIDTH),
+            as_code(stage.results),
         ]
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_machine"}
-
-    def values(self, p: Floats) -> Floats:
-        return self._machine.values(np.ascontiguousarray(p, np.float64))
-
-    def jacobian(self, p: Floats) -> Floats:
-        return self._machine.jacobian(np.ascontiguousarray(p, np.float64))
-
-    @cached_property
-    def _machine(self) -> machine.RowMachine:
-        table = np.repeat(self._numbers[:, None], self._rows, axis=1)
-        for node, column in self._columns.items():
-            table[node] = column
-        once, values, slopes = (machine.Stage(*stage) for stage in self._stages)
-        machine.RowMachine(table, 0, 0, once, once).values(np.empty(0))
-        return machine.RowMachine(table, self._first, self._n, values, slopes)
-
-
-def _stage(
-    graph: Graph, first_slope: int, outputs: Sequence[int], given: set[int]
-) -> tuple[Code, Code, Code, Code]:
-    single = {node for node, depends in enumerate(graph.depends) if not depends & ROW}
-    read = {part for node in graph.needed(outputs, given | single) for part in graph.operands[node]}
-    repeated = sorted(((read | set(outputs)) & single) - graph.numbers.keys())
-    return (
-        lower(graph, repeated, first_slope, given),
-        as_code(repeated),
-        lower(graph, outputs, first_slope, given | single),
-        as_code(outputs),
-    )
+        for stage in (on_data, on_values, on_slopes)
+    ]
+    first = min(inputs, default=0)
+    parameters = range(first, first + len(inputs))
+    return RowMachine(initial_registers(graph), columns, rows, parameters, stages)

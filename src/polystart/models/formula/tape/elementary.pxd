@@ -25,5 +25,4 @@ cdef extern from "<math.h>" nogil:
     double atan2(double, double)
     double power "pow"(double, double)
     bint isnan(double)
-    bint isinf(double)
     bint isfinite(double)

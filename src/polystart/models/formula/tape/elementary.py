@@ -34,5 +34,4 @@ floor = FUNCTIONS["floor"].array
 atan2 = FUNCTIONS["atan2"].array
 power = FUNCTIONS["pow"].array
 isnan: Any = np.isnan
-isinf: Any = np.isinf
 isfinite: Any = np.isfinite

@@ -7,14 +7,23 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from polystart.models.formula.functions import ARITHMETIC, OPERATIONS
 from polystart.models.formula.graph import Graph
 from polystart.models.formula.tape import opcodes
 from polystart.problem.arrays import Floats
 
 Code: TypeAlias = NDArray[np.intc]
 
-_OPCODES = {"+": "ADD", "-": "SUBTRACT", "*": "MULTIPLY", "/": "DIVIDE", "if": "WHERE"}
-_IN_SLOPES = _OPCODES | {"*": "TIMES", "/": "OVER"}
+_NAMES = {"+": "ADD", "-": "SUBTRACT", "*": "MULTIPLY", "/": "DIVIDE", "if": "WHERE"}
+_OPCODES: dict[str, int] = {
+    operation: getattr(opcodes, _NAMES.get(operation, operation.upper()))
+    for operation in (*ARITHMETIC, *OPERATIONS)
+}
+_IN_SLOPES = _OPCODES | {"*": opcodes.TIMES, "/": opcodes.OVER}
+
+
+def opcode_of(graph: Graph, node: int, first_slope: int) -> int:
+    return (_IN_SLOPES if node >= first_slope else _OPCODES)[graph.operations[node]]
 
 
 def as_code(rows: Any, width: int = 1) -> Code:
@@ -36,8 +45,7 @@ def lower(
     code: dict[int, list[int]] = {}
     for node in nodes:
         operation, operands = graph.operations[node], graph.operands[node]
-        names = _IN_SLOPES if node >= first_slope else _OPCODES
-        opcode = getattr(opcodes, names.get(operation, operation.upper()))
+        opcode = opcode_of(graph, node, first_slope)
         for term, other in (operands, operands[::-1]) if operation == "+" else ():
             if uses[term] == 1 and term in code and code[term][0] == opcodes.TIMES:
                 opcode, operands = opcodes.ADD_TIMES, (*code.pop(term)[2:4], other)

@@ -17,7 +17,7 @@ cdef class Stage:
     cdef Py_ssize_t n_single, n_repeated, n_by_row, n_results
 
 cdef class RowMachine:
-    cdef object arrays
+    cdef object recipe, arrays
     cdef double* table
     cdef double* numbers
     cdef double* point

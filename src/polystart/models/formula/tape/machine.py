@@ -1,5 +1,7 @@
 """Run instructions on registers that each hold one number, or one for each row of some data."""
 
+from typing import Any
+
 import numpy as np
 
 from polystart.models.formula.tape import elementary, memory, opcodes
@@ -136,6 +138,12 @@ def run_rows(code: Pointer, count: int, registers: Pointer, rows: int) -> None:
         elif opcode == opcodes.DIVIDE:
             for i in range(rows):
                 out[i] = a[i] / b[i]
+        elif opcode == opcodes.NEG:
+            for i in range(rows):
+                out[i] = -a[i]
+        elif opcode == opcodes.EXP:
+            for i in range(rows):
+                out[i] = elementary.exp(a[i])
         else:
             for i in range(rows):
                 out[i] = compute(opcode, a[i], b[i], c[i])
@@ -153,14 +161,32 @@ class Stage:
 
 
 class RowMachine:
-    """Formulas over the rows of some data, and their Jacobian. `table` has a row a register."""
+    """Formulas over the rows of some data, and their Jacobian; see `compiled.Compiled`.
 
-    def __init__(self, table: Floats, first: int, n: int, values: Stage, slopes: Stage) -> None:
-        self.arrays = table, table[:, 0].copy()
+    The stages are the work on the data alone, on the values and on the slopes.
+    """
+
+    def __init__(
+        self,
+        numbers: Floats,
+        columns: dict[int, Floats],
+        rows: int,
+        parameters: range,
+        stages: list[list[Code]],
+    ) -> None:
+        self.recipe = numbers, columns, rows, parameters, stages
+        table = numbers.repeat(rows).reshape(-1, rows)
+        for node, column in columns.items():
+            table[node] = column
+        self.arrays = table, numbers.copy()
         self.table, self.numbers = memory.doubles(table), memory.doubles(self.arrays[1])
-        self.point, self.n, self.rows = memory.at(self.numbers, first), n, table.shape[1]
-        self.value_stage, self.slope_stage = values, slopes
-        self.has_values = False
+        self.point, self.n = memory.at(self.numbers, parameters.start), len(parameters)
+        self.rows, self.has_values = rows, False
+        self.value_stage, self.slope_stage = Stage(*stages[1]), Stage(*stages[2])
+        self.work(Stage(*stages[0]))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RowMachine, self.recipe
 
     def values(self, p: Floats) -> Floats:
         self.move_to(p)
@@ -175,6 +201,7 @@ class RowMachine:
     def move_to(self, p: Floats) -> None:
         if len(p) != self.n:
             raise ValueError(f"the formula has {self.n} parameters, not {len(p)}")
+        p = np.ascontiguousarray(p, np.float64)
         point = memory.doubles(p)
         for j in range(self.n):
             # A zero may have changed its sign.

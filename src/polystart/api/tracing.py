@@ -1,0 +1,114 @@
+"""Search on the trace of a curve model, so long as the model itself bears it out."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from time import monotonic
+from typing import Any
+from warnings import warn
+
+import numpy as np
+
+from polystart.api.runner import RunInputs, Settings, run
+from polystart.local.options import Options
+from polystart.models.tracing.curve import agrees, trace_residuals
+from polystart.problem.arguments import as_directory
+from polystart.problem.arrays import Floats
+from polystart.problem.observations import Observations
+from polystart.problem.presentation import Presentation
+from polystart.problem.problem import Function
+from polystart.problem.setup import Setup
+from polystart.result import NoSolutionError, Result
+
+_MARK = "traced"
+"""In the metadata of a run directory."""
+_STRIDES = np.array([[0.6180339887498949], [0.7548776662466927]])
+"""Their multiples, less the whole part, give each trial point's parameters distinct values."""
+_LEAST_SECONDS = 1e-3
+
+
+def run_curve(
+    model: tuple[Callable[..., Any], Observations] | None,
+    setup: Setup,
+    settings: Settings,
+    style: Presentation,
+    inputs: RunInputs,
+) -> Result:
+    """As `run_and_warn`, but on the trace of the model, if one is given and can be traced."""
+    began, cautions = monotonic(), list[Warning]()
+    if model and _allow_tracing(settings) and (traced := _checked_trace(*model, setup)):
+
+        def holds(result: Result) -> bool:
+            points = [minimum.x for minimum in result.minima] or [result.x]
+            return all(agrees(traced, setup.problem.residuals, model[1], p) for p in points)
+
+        quick = replace(setup, problem=replace(setup.problem, residuals=traced))
+        marked = replace(inputs, metadata={**(inputs.metadata or {}), _MARK: True})
+        try:
+            result, warnings = run(quick, settings, style, marked)
+        except NoSolutionError as error:
+            if holds(error.result):
+                raise
+        else:
+            if not result.minima or holds(result):
+                return _with_warnings(result, warnings)
+        settings, cautions = _for_repeat(settings, monotonic() - began)
+    result, warnings = run(setup, settings, style, inputs)
+    return _with_warnings(result, cautions + warnings)
+
+
+def _with_warnings(result: Result, warnings: list[Warning]) -> Result:
+    for warning in warnings:
+        warn(warning, stacklevel=4)  # The line that called `curve_fit`.
+    return result
+
+
+def _allow_tracing(settings: Settings) -> bool:
+    # A timeout promises that the model is never called in this process.
+    if settings.timeout is not None:
+        return False
+    if isinstance(options := settings.options, Options) and (
+        options.check_derivatives or options.diff_step or options.central_diff_step
+    ):
+        return False
+    if (directory := as_directory(settings.run_dir)) is None:
+        return True
+    from polystart.store.loading import stored_seed
+    from polystart.store.metadata import read_metadata
+
+    # A run goes on as it began, so that a start which is solved again ends where it did.
+    return stored_seed(directory) is None or _MARK in read_metadata(directory)
+
+
+def _checked_trace(f: Callable[..., Any], data: Observations, setup: Setup) -> Function | None:
+    try:
+        traced = trace_residuals(f, data, setup.problem.n)
+    except Exception:  # A fault in the model itself is for the search to report.
+        return None
+    real = setup.problem.residuals
+    return traced if all(agrees(traced, real, data, p) for p in _trial_points(setup)) else None
+
+
+def _trial_points(setup: Setup) -> Floats:
+    """The first given start and two more, all within the bounds."""
+    lower, upper = setup.start_lower, setup.start_upper
+    shares = _STRIDES * np.arange(1, len(lower) + 1) % 1
+    # An infinite side is put one unit from the other, or the box is from 0 to 1.
+    low = np.where(lower > -np.inf, lower, np.minimum(upper - 1, 0))
+    high = np.where(upper < np.inf, upper, low + 1)
+    points = np.concatenate([setup.given[:1], (1 - shares) * low + shares * high])
+    return np.minimum(np.maximum(points, setup.problem.lower), setup.problem.upper)
+
+
+def _for_repeat(settings: Settings, spent: float) -> tuple[Settings, list[Warning]]:
+    """The settings for a search on the model itself, after one on a trace that proved wrong."""
+    left = settings.max_time and max(settings.max_time - spent, _LEAST_SECONDS)
+    cautions: list[Warning] = []
+    if settings.run_dir is not None:
+        cautions.append(
+            RuntimeWarning(
+                f"The search in {settings.run_dir} used a trace of f, which differs from f at a "
+                "minimum. This result comes from f itself and is not stored. To store it, pass "
+                "trace=False and a new run_dir."
+            )
+        )
+    return replace(settings, max_time=left, run_dir=None), cautions

@@ -1,0 +1,1 @@
+"""Python curve models as graphs: bytecode → a sealed copy → one call on tracers → residuals."""

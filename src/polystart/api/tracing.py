@@ -1,6 +1,7 @@
 """Search on the trace of a curve model, so long as the model itself bears it out."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from time import monotonic
 from typing import Any
@@ -21,8 +22,11 @@ from polystart.result import NoSolutionError, Result
 
 _MARK = "traced"
 """In the metadata of a run directory."""
-_STRIDES = np.array([[0.6180339887498949], [0.7548776662466927]])
-"""Their multiples, less the whole part, give each trial point's parameters distinct values."""
+_TRIALS = 3
+_REACHES = (1.0, 1e-3, 1e3, 1e-9, 1e9)
+"""Of the trial points towards an infinite side, so that some lie in the domain of any model."""
+_GOLDEN = 0.6180339887498949
+"""Its multiples, less their whole part, are all distinct and well spread."""
 _LEAST_SECONDS = 1e-3
 
 
@@ -84,19 +88,29 @@ def _checked_trace(f: Callable[..., Any], data: Observations, setup: Setup) -> F
         traced = trace_residuals(f, data, setup.problem.n)
     except Exception:  # A fault in the model itself is for the search to report.
         return None
-    real = setup.problem.residuals
-    return traced if all(agrees(traced, real, data, p) for p in _trial_points(setup)) else None
+    informative = 0
+    for p in _trial_points(setup):
+        if not agrees(traced, setup.problem.residuals, data, p):
+            return None
+        informative += bool(np.isfinite(traced.values(p)).any())
+        if informative == _TRIALS:
+            break
+    return traced if informative else None
 
 
-def _trial_points(setup: Setup) -> Floats:
-    """The first given start and two more, all within the bounds."""
-    lower, upper = setup.start_lower, setup.start_upper
-    shares = _STRIDES * np.arange(1, len(lower) + 1) % 1
-    # An infinite side is put one unit from the other, or the box is from 0 to 1.
-    low = np.where(lower > -np.inf, lower, np.minimum(upper - 1, 0))
-    high = np.where(upper < np.inf, upper, low + 1)
-    points = np.concatenate([setup.given[:1], (1 - shares) * low + shares * high])
-    return np.minimum(np.maximum(points, setup.problem.lower), setup.problem.upper)
+def _trial_points(setup: Setup) -> Iterator[Floats]:
+    """The first given start and then others, all within the bounds."""
+    if len(setup.given):
+        yield np.minimum(np.maximum(setup.given[0], setup.problem.lower), setup.problem.upper)
+    box, share = list(zip(setup.start_lower.tolist(), setup.start_upper.tolist(), strict=True)), 0.0
+    for reach in _REACHES:
+        point = []
+        for lower, upper in box:
+            low = lower if lower > -math.inf else min(upper - reach, 0.0)
+            high = upper if upper < math.inf else low + reach
+            share = (share + _GOLDEN) % 1
+            point.append(min(max((1 - share) * low + share * high, lower), upper))
+        yield np.array(point)
 
 
 def _for_repeat(settings: Settings, spent: float) -> tuple[Settings, list[Warning]]:

@@ -6,7 +6,7 @@ linear in the formula's length.
 
 from collections.abc import Iterator, Sequence
 from functools import cache
-from typing import NamedTuple
+from typing import TypeAlias
 
 from polystart.models.formula.functions import STEPWISE
 from polystart.models.formula.graph import PARAMETER, ROW, Graph
@@ -41,23 +41,18 @@ _RULES = {
 _SECOND_ARGUMENT_RULES = {"atan2": ("-1", "u", "1/(u^2 + v^2)")}
 
 
-class _Slope(NamedTuple):
-    """A product, kept in factors so that scalars and data are not multiplied row by row."""
-
-    scalar: int
-    data: int
-    rest: int
+_Slope: TypeAlias = tuple[int, int, int]
+"""A product of a scalar, data and the rest, kept apart so as not to be multiplied row by row."""
 
 
 def gradient(graph: Graph, output: int, inputs: Sequence[int]) -> list[int]:
     """The nodes of ∂output/∂input, for inputs that are marked PARAMETER."""
-    slopes = {output: _Slope(graph.one, graph.one, graph.one)}
+    slopes = {output: (graph.one, graph.one, graph.one)}
     for node in reversed(graph.needed([output])):
         if node not in slopes or graph.operations[node] in STEPWISE:
             continue
         for index, operand in enumerate(graph.operands[node]):
-            is_condition = (graph.operations[node], index) == ("if", 0)
-            if graph.depends[operand] & PARAMETER and not is_condition:
+            if graph.depends[operand] & PARAMETER and (index or graph.operations[node] != "if"):
                 slope = slopes[node]
                 for operation, factor in _partial(graph, node, index):
                     slope = _scaled(graph, slope, operation, factor)
@@ -70,35 +65,36 @@ def gradient(graph: Graph, output: int, inputs: Sequence[int]) -> list[int]:
 def _scaled(graph: Graph, slope: _Slope, operation: str, factor: int) -> _Slope:
     scalar, data, rest = slope
     if not graph.depends[factor] & ROW:
-        return _Slope(graph.apply(operation, scalar, factor), data, rest)
+        return graph.apply(operation, scalar, factor), data, rest
     if graph.depends[factor] == ROW:
-        return _Slope(scalar, graph.apply(operation, data, factor), rest)
-    return _Slope(scalar, data, graph.apply(operation, rest, factor))
+        return scalar, graph.apply(operation, data, factor), rest
+    return scalar, data, graph.apply(operation, rest, factor)
 
 
 def _sum(graph: Graph, a: _Slope, b: _Slope) -> _Slope:
     if a[1:] == b[1:]:
-        return a._replace(scalar=graph.apply("+", a.scalar, b.scalar))
-    return _Slope(graph.one, graph.one, graph.apply("+", _product(graph, a), _product(graph, b)))
+        return graph.apply("+", a[0], b[0]), a[1], a[2]
+    return graph.one, graph.one, graph.apply("+", _product(graph, a), _product(graph, b))
 
 
 def _product(graph: Graph, slope: _Slope) -> int:
-    return graph.apply("*", graph.apply("*", slope.scalar, slope.data), slope.rest)
+    scalar, data, rest = slope
+    return graph.apply("*", graph.apply("*", scalar, data), rest)
 
 
 def _partial(graph: Graph, node: int, index: int) -> Iterator[tuple[str, int]]:
     """∂node/∂operand, as the factors to multiply and divide by."""
     operation, operands = graph.operations[node], graph.operands[node]
-    a, b, minus = operands[0], operands[-1], ("*", graph.number(-1.0))
+    a, b = operands[0], operands[-1]
     match operation, index:
         case ("+", _) | ("-", 0):
             pass
         case "-" | "neg", _:
-            yield minus
+            yield "*", graph.number(-1.0)
         case "*", _:
             yield "*", operands[1 - index]
         case "/", _:
-            yield from [minus, ("/", b), ("*", node)] if index else [("/", b)]
+            yield from [("*", graph.number(-1.0)), ("/", b), ("*", node)] if index else [("/", b)]
         case "pow", 0:
             yield from [("*", b), ("*", graph.apply("pow", a, graph.apply("-", b, graph.one)))]
         case "pow", 1:

@@ -81,6 +81,8 @@ class Graph:
         return stack[0]
 
     def apply(self, operation: str, *operands: int) -> int:
+        if operation == "*" and self.one in operands:  # The chain rule is full of these.
+            return operands[operands[0] == self.one]
         key = operation, operands
         if (node := self._known.get(key)) is None:
             node = self._known[key] = self._build(operation, operands)
@@ -128,7 +130,7 @@ class Graph:
         if operation not in ARITHMETIC:
             return None
         neutral = self.one if operation in {"*", "/"} else self.zero
-        if b == neutral or (a == neutral and operation in {"+", "*"}):
+        if b == neutral or (a == neutral and operation == "+"):
             return a if b == neutral else b
         if operation in {"*", "/"} and self.operations[a] == "neg":
             return self._move_sign(operation, a, b)

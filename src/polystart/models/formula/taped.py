@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from polystart.models.formula.graph import ROW, Graph
+from polystart.models.formula.graph import PARAMETER, ROW, Graph
 from polystart.models.formula.tape.lowering import as_code, initial_registers, opcode_of
 from polystart.models.formula.tape.machine import RowMachine
 from polystart.models.formula.tape.opcodes import WIDTH
@@ -31,18 +31,16 @@ def taped(
     by_column = [node for column in zip(*slopes, strict=True) for node in column]
     on_data, on_values, on_slopes = _Stage(()), _Stage(outputs), _Stage(by_column)
     behind_values = set(graph.needed(outputs))
-    needed = graph.needed([*outputs, *by_column])
-    read_by_row = {*outputs, *by_column}
-    for node in needed:
-        if graph.depends[node] & ROW:
-            read_by_row.update(graph.operands[node])
+    needed = sorted([*behind_values, *graph.needed(by_column, behind_values)])
+    by_row = (graph.operands[node] for node in needed if graph.depends[node] & ROW)
+    read_by_row = set(outputs).union(by_column, *by_row)
     for node in needed:
         depends, operands = graph.depends[node], graph.operands[node]
         stage = on_data if depends == ROW else on_values if node in behind_values else on_slopes
         if operands:
             code = stage.by_row if depends & ROW else stage.single
             code += (opcode_of(graph, node, first_slope), node, *(operands * 3)[:3])
-        if depends and not depends & ROW and node in read_by_row:
+        if depends == PARAMETER and node in read_by_row:
             stage.repeated.append(node)
     stages = [
         [

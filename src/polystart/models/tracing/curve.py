@@ -67,9 +67,9 @@ def agrees(traced: Function, real: Function, data: Observations, p: Floats) -> b
 
 def _as_arrays(x: Any) -> Any:
     """Where a container of pandas or xarray means something else, `agrees` finds it out."""
-    if type(x) is np.ndarray:
-        return x
     if type(x) is dict or is_table(x):
         found = {name: _as_arrays(column) for name, column in x.items()}
         return {name: column for name, column in found.items() if column is not None}
-    return numbers_in(x) if is_labelled(x) else x
+    if type(x) is np.ndarray and x.dtype == np.float64:
+        return x
+    return numbers_in(x) if type(x) is np.ndarray or is_labelled(x) else x

@@ -17,6 +17,7 @@ from polystart.models.tracing.refusal import UntraceableError
 from polystart.problem.arrays import Ints
 
 Shape: TypeAlias = tuple[int, ...]
+_SEQUENCES = (list, tuple)
 
 
 def _forward(name: str) -> Callable[..., "Tracer"]:
@@ -63,7 +64,11 @@ class Tracer:
     def __array__(self, *_: Any, **__: Any) -> NoReturn:
         raise UntraceableError("a parameter where NumPy needs a number")
 
-    def __array_ufunc__(self, ufunc: np.ufunc, _: str, *inputs: Any, out: Any = None) -> "Tracer":
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *inputs: Any, out: Any = None
+    ) -> "Tracer":
+        if method != "__call__":
+            raise UntraceableError(f"{ufunc.__name__}.{method}")
         result = matmul(*inputs) if ufunc is np.matmul else elementwise(ufunc.__name__, *inputs)
         if out is not None:
             # `y += tracer` binds y to the result. Any other name for that array is left with NaN.
@@ -166,9 +171,9 @@ class Tracer:
 
 def find_tracer(value: Any) -> Tracer | None:
     """The value itself, or the first in nested lists and tuples."""
-    if isinstance(value, list | tuple):
+    if isinstance(value, _SEQUENCES):
         for item in value:
-            if (found := find_tracer(item)) is not None:
+            if (found := item if type(item) is Tracer else find_tracer(item)) is not None:
                 return found
     return value if type(value) is Tracer else None
 
@@ -177,7 +182,7 @@ def lift(recording: Recording, value: Any) -> Tracer:
     """Anything that NumPy would take as an array of real numbers."""
     if type(value) is Tracer:
         return value
-    if type(value) in (float, int):
+    if type(value) in (float, int, np.float64):
         return Tracer(recording, recording.graph.number(value))
     if find_tracer(value) is None:
         return _constant(recording, np.asarray(value))
@@ -197,18 +202,29 @@ def lift_all(*values: Any) -> list[Tracer]:
 
 def elementwise(name: str, *values: Any) -> Tracer:
     operands = lift_all(*values)
-    recording, span = operands[0].recording, max(one.span for one in operands)
-    on_truths = all(one.is_truth for one in operands[name == "where" :])
+    on_truths = operands[-1].is_truth and all(one.is_truth for one in operands[name == "where" :])
     if on_truths and name != "where":
         name = ON_TRUTHS.get(name, f"{name} of truth values")
-    if name not in RULES or any(one.span not in ((), span) for one in operands):
-        raise UntraceableError(f"{name}, on these operands")
-    rule, graph, each = RULES[name], recording.graph, np.broadcast(*[one.nodes for one in operands])
-    recording.require_room(each.size)
-    if each.size > 1 and any(min(pair) > 1 for pair in zip(each.shape[::-1], span[::-1])):  # noqa: B905
-        raise UntraceableError("a parameter for each observation")
-    nodes = np.array([rule(graph, *map(int, parts)) for parts in each], np.intp)
-    return Tracer(recording, nodes.reshape(each.shape), span, on_truths or name in GIVE_TRUTHS)
+    if name not in RULES:
+        raise UntraceableError(name)
+    span: Shape = ()
+    recording, is_single, ndim = operands[0].recording, True, 0
+    for one in operands:
+        if span and one.span and span != one.span:
+            raise UntraceableError("observations along different axes")
+        span, ndim = span or one.span, max(ndim, one.nodes.ndim)
+        is_single = is_single and one.nodes.size == 1
+    rule, graph = RULES[name], recording.graph
+    if is_single:  # As nearly always, and broadcasting would double the time.
+        recording.require_room(1)
+        nodes = np.array(rule(graph, *[one.nodes.item() for one in operands]), ndmin=ndim)
+    else:
+        each = np.broadcast(*[one.nodes for one in operands])
+        recording.require_room(each.size)
+        if any(min(pair) > 1 for pair in zip(each.shape[::-1], span[::-1], strict=False)):
+            raise UntraceableError("a parameter for each observation")
+        nodes = np.array([rule(graph, *map(int, parts)) for parts in each]).reshape(each.shape)
+    return Tracer(recording, nodes, span, on_truths or name in GIVE_TRUTHS)
 
 
 def matmul(left: Any, right: Any) -> Tracer:
@@ -227,8 +243,9 @@ def _constant(recording: Recording, array: np.ndarray[Any, Any]) -> Tracer:
     is_truth, rows = array.dtype.kind == "b", recording.rows
     array = array.astype(np.float64, copy=False)
     if array.size == rows:  # Also a grid, such as the pixels of an image.
-        nodes, shape, span = [recording.column(array)], (1,) * array.ndim, _trimmed(array.shape)
-    elif rows in array.shape:
+        node = np.array(recording.column(array), ndmin=array.ndim)
+        return Tracer(recording, node, _trimmed(array.shape), is_truth)
+    if rows in array.shape:
         axis, span = _axis_of_rows(array.shape, rows)
         nodes = [recording.column(one) for one in np.moveaxis(array, axis, -1).reshape(-1, rows)]
         shape = (*array.shape[:axis], 1, *array.shape[axis + 1 :])

@@ -31,9 +31,7 @@ def as_code(rows: Any, width: int = 1) -> Code:
 
 
 def initial_registers(graph: Graph) -> Floats:
-    registers = np.zeros(len(graph))
-    registers[list(graph.numbers)] = list(graph.numbers.values())
-    return registers
+    return np.array([graph.numbers.get(node, 0.0) for node in range(len(graph))])
 
 
 def lower(

@@ -19,6 +19,7 @@ from polystart.problem.presentation import Presentation
 from polystart.problem.problem import Function
 from polystart.problem.setup import Setup
 from polystart.result import NoSolutionError, Result
+from polystart.store.errors import RunDirectoryError
 
 _MARK = "traced"
 """In the metadata of a run directory."""
@@ -42,7 +43,7 @@ def run_curve(
     if model and _allow_tracing(settings) and (traced := _checked_trace(*model, setup)):
 
         def holds(result: Result) -> bool:
-            points = [minimum.x for minimum in result.minima] or [result.x]
+            points = [minimum.x for minimum in result.minima] or [_in_bounds(result.x, setup)]
             return all(agrees(traced, setup.problem.residuals, model[1], p) for p in points)
 
         quick = replace(setup, problem=replace(setup.problem, residuals=traced))
@@ -80,7 +81,10 @@ def _allow_tracing(settings: Settings) -> bool:
     from polystart.store.metadata import read_metadata
 
     # A run goes on as it began, so that a start which is solved again ends where it did.
-    return stored_seed(directory) is None or _MARK in read_metadata(directory)
+    try:
+        return stored_seed(directory) is None or _MARK in read_metadata(directory)
+    except RunDirectoryError:  # The journal will mend it, or say what is wrong.
+        return False
 
 
 def _checked_trace(f: Callable[..., Any], data: Observations, setup: Setup) -> Function | None:
@@ -101,7 +105,7 @@ def _checked_trace(f: Callable[..., Any], data: Observations, setup: Setup) -> F
 def _trial_points(setup: Setup) -> Iterator[Floats]:
     """The first given start and then others, all within the bounds."""
     if len(setup.given):
-        yield np.minimum(np.maximum(setup.given[0], setup.problem.lower), setup.problem.upper)
+        yield _in_bounds(setup.given[0], setup)
     box, share = list(zip(setup.start_lower.tolist(), setup.start_upper.tolist(), strict=True)), 0.0
     for reach in _REACHES:
         point = []
@@ -111,6 +115,10 @@ def _trial_points(setup: Setup) -> Iterator[Floats]:
             share = (share + _GOLDEN) % 1
             point.append(min(max((1 - share) * low + share * high, lower), upper))
         yield np.array(point)
+
+
+def _in_bounds(p: Floats, setup: Setup) -> Floats:
+    return np.minimum(np.maximum(p, setup.problem.lower), setup.problem.upper)
 
 
 def _for_repeat(settings: Settings, spent: float) -> tuple[Settings, list[Warning]]:

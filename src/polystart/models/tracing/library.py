@@ -12,10 +12,7 @@ import numpy as np
 from polystart.models.tracing.refusal import UntraceableError
 from polystart.models.tracing.tracer import Tracer, elementwise, find_tracer, lift_all, matmul
 
-_BUILT_IN = (
-    *(abs, enumerate, float, int, len, list, map, max, min, pow, reversed, round, slice, sum),
-    *(tuple, zip),
-)
+_BUILT_IN = (abs, enumerate, float, int, len, map, max, min, pow, reversed, round, sum, tuple, zip)
 _ON_DATA = (
     *(np.arange, np.linspace, np.zeros, np.ones, np.float64, np.meshgrid, np.vander, np.interp),
     *(np.min, np.max, np.amin, np.amax, np.ptp, np.mean, np.median, np.std, np.var, np.prod),
@@ -97,6 +94,7 @@ _STAND_INS: dict[int, Any] = (
     {id(function): function for function in (*_BUILT_IN, *_ON_DATA, *_MATH)}
     | {id(function): _either(function, traced) for function, traced in _ON_TRACERS.items()}
     | {id(np.errstate): _errstate}
+    | {id(list): partial(list)}  # The type's own `append` would get past a frozen list.
 )
 
 

@@ -65,7 +65,9 @@ class Sealer:
         for path in outer_paths(code):
             uses.setdefault(path[:2], []).append(path.attributes)
         cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
-        new_space, new_cells = {}, {name: CellType() for name in cells}
+        # NumPy imports through its caller's built-ins. The code's own names are all bound below.
+        new_space = {"__builtins__": function.__builtins__}
+        new_cells = {name: CellType() for name in cells}
         for (is_global, name), chains in uses.items():
             if is_global:
                 value = (space if name in space else function.__builtins__)[name]

@@ -42,6 +42,12 @@ def solved(job, **keywords):
     return solve(assemble(job), workers=0, **keywords).result
 
 
+def test_a_formula_can_be_had_on_chosen_rows(load):
+    part = assemble(load(LINE)).setup.problem.residuals.on_rows(np.array([3, 1]))
+    assert part.values(np.array([1.0, 3.0])) == pytest.approx([2.6, 1])
+    assert part.jacobian(np.array([1.0, 3.0])).tolist() == [[1, 3], [1, 1]]
+
+
 def test_a_version_1_job_still_runs():
     fit = assemble(load_job(FIXTURE))
     result = solve(fit, workers=0).result

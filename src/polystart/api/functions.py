@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from polystart.api.conclusion import load_result
 from polystart.api.runner import RunInputs, Settings, run_and_warn
 from polystart.api.single_precision import WIDENED, resumes_unwidened
-from polystart.api.tracing import run_curve
 from polystart.local.options import Options
 from polystart.problem.arguments import as_directory
 from polystart.problem.containers import is_labelled, is_table
@@ -160,6 +159,8 @@ def curve_fit(  # noqa: PLR0917 - SciPy's order
 
     The other arguments are those of `least_squares`. Constraints take p as one array.
     """
+    from polystart.api.tracing import run_curve
+
     data = as_observations(xdata, ydata, sigma)
     widen = not resumes_unwidened(run_dir, [xdata])
     residuals = curve_residuals(f, data, jac, widen=widen)

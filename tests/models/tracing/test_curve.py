@@ -59,7 +59,10 @@ def listed(x, a, b):
 
 def quiet(x, a, b):
     with np.errstate(divide="ignore"):
-        return a / (x + b)
+        y = a / (x + b)
+    for power in (1, 2):
+        y = y + b * x**power
+    return y
 
 
 def closing_over(offset, shape):

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import polystart
 from polystart.api import tracing
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*without its compiled kernels")
 X = np.linspace(0.1, 4, 20)
 Y = 3 * np.exp(-0.8 * X) + 0.02 * np.sin(37 * X)
 

@@ -55,6 +55,7 @@ BODIES = [
     ("with np.errstate(all='raise'): return a", "not ignored"),
     ("while True: pass", "while loop"),
     ("while len(x): a = +a", "while loop"),
+    ("while True:\n        with np.errstate(all='ignore'): a = +a", "while loop"),
     ("for _ in range(10**12): pass", "long loop"),
     ("twice(100)", "recursion"),
 ]

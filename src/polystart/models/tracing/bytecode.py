@@ -32,7 +32,7 @@ _INSTRUCTIONS = frozenset(
     | {"MAKE_FUNCTION", "SET_FUNCTION_ATTRIBUTE", "MAKE_CELL", "LOAD_CLOSURE", "COPY_FREE_VARS"}
     | {"RETURN_VALUE", "RETURN_CONST", "RETURN_GENERATOR", "YIELD_VALUE"}
     | {"GET_ITER", "FOR_ITER", "END_FOR", "JUMP_FORWARD", "JUMP_BACKWARD"}
-    | {"JUMP_IF_TRUE_OR_POP", "JUMP_IF_FALSE_OR_POP"}
+    | {"JUMP_IF_TRUE_OR_POP", "JUMP_IF_FALSE_OR_POP", "JUMP_BACKWARD_NO_INTERRUPT"}
     | {
         f"POP_JUMP{direction}_IF_{test}"
         for direction in ("", "_FORWARD", "_BACKWARD")
@@ -42,6 +42,8 @@ _INSTRUCTIONS = frozenset(
     | {"INTRINSIC_UNARY_POSITIVE", "INTRINSIC_LIST_TO_TUPLE", "INTRINSIC_STOPITERATION_ERROR"}
 )
 _JUMPS = frozenset(dis.hasjrel)
+_END_OF_WITH = ("POP_EXCEPT", "POP_TOP", "POP_TOP")
+"""A jump that only these lead to follows a swallowed exception, and none is ever swallowed."""
 _REMEMBERED = 256
 
 
@@ -89,9 +91,13 @@ def _require_plain(code: CodeType, instructions: list[dis.Instruction]) -> None:
         following = following if name == "EXTENDED_ARG" else name
         if following == "FOR_ITER":
             loops.add(one.offset)
+    before: tuple[str, ...] = ()
     for one in instructions:
-        if one.opcode in _JUMPS and one.argval <= one.offset and one.argval not in loops:
+        before = () if one.is_jump_target else before
+        is_back = one.opcode in _JUMPS and one.argval <= one.offset
+        if is_back and one.argval not in loops and before != _END_OF_WITH:
             raise UntraceableError("a while loop")
+        before = before if one.opname == "EXTENDED_ARG" else (*before[-2:], one.opname)
 
 
 def _paths(instructions: list[dis.Instruction]) -> Iterator[Path]:

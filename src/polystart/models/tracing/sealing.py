@@ -65,12 +65,13 @@ class Sealer:
         for path in outer_paths(code):
             uses.setdefault(path[:2], []).append(path.attributes)
         cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
+        built_in = function.__builtins__  # type: ignore[attr-defined]
         # NumPy imports through its caller's built-ins. The code's own names are all bound below.
-        new_space = {"__builtins__": function.__builtins__}
+        new_space = {"__builtins__": built_in}
         new_cells = {name: CellType() for name in cells}
         for (is_global, name), chains in uses.items():
             if is_global:
-                value = (space if name in space else function.__builtins__)[name]
+                value = (space if name in space else built_in)[name]
                 new_space[name] = self._reached(value, chains)
             else:
                 new_cells[name].cell_contents = self._reached(cells[name].cell_contents, chains)

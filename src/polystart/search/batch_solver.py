@@ -117,7 +117,7 @@ class BatchSolver:
             return solver.solve_one_of_many(start, detail_below)
         scouted = self.scout.look_around(int(batch.indices[row]), start)
         end = solver.solve_one_of_many(scouted.x, detail_below)
-        end.nfev += scouted.calls
+        end.nfev, end.njev = end.nfev + scouted.nfev, end.njev + scouted.njev
         # A failed start keeps its drawn point, so that trying it again repeats the scouting.
         if scouted.x is not start and end.error is None and end.status is not Status.NOT_FINITE:
             rows["x0"][row], rows["signs"][row] = scouted.x, TWINNED * scouted.has_twin

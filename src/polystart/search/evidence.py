@@ -23,7 +23,7 @@ _AMPLE_A_VARIABLE, _MOST_AMPLE, _AMPLE_A_MINIMUM = 64, 768, 8
 """So many starts are run before a search settles for thin evidence, or for a missed target."""
 _SAME_LIKELIHOOD = 0.1
 """A difference in log-likelihood that no one would act on."""
-_CHEAP_CALLS = 4000
+_CHEAP_CALLS = 1500
 """Without residuals to go by, a search that has made fewer calls may as well go on."""
 
 
@@ -46,6 +46,7 @@ class Evidence:
         ample = min(_AMPLE_A_VARIABLE * self._n, _MOST_AMPLE)
         self._ample = max(ample, _AMPLE_A_MINIMUM * n_best)
         self._least = self._ample if has_target else self._ample // 2 if n_best > 1 else 0
+        self._least_if_white = min(4 * max(self._n - 5, 0), 16)
         limit = max(LIKELIHOOD_LIMIT if self._is_likelihood else LIMIT, self._ample)
         self.limit = max(min(self._n_given + limit, most or self._n_given + limit), self._n_given)
 
@@ -101,6 +102,8 @@ class Evidence:
             return "Its residuals vanish, so nothing can fit better." if drawn >= 8 else ""
         if not best["signs"] & WHITE:
             return ""
+        if drawn < self._least_if_white:
+            return ""
         if hits >= 2 and n_done >= 2 * found:
             return f"Its residuals look like noise, and {hits} independent starts fit as well."
         if drawn >= 8 and n_done >= 4 * found:
@@ -109,8 +112,8 @@ class Evidence:
 
     def _by_hits(self, rows: Rows, standing: _Standing) -> str:
         n_done, found, hits, best = standing
-        least = (16 if self._is_likelihood else 3) * self._n + 8
-        if n_done < max(min(least, self._ample), 3 * found):
+        least = 16 * self._n if self._is_likelihood else 6 + self._n**2 // 2
+        if n_done < max(min(least, self._ample // 4), 3 * found):
             return ""
         if rows["nfev"].sum() + rows["njev"].sum() < _CHEAP_CALLS and n_done < self._ample:
             return ""

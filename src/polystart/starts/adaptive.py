@@ -165,9 +165,9 @@ class AdaptiveStarts:
         return self._elites[generation][1]
 
 
-def scouting_at(position: int, *, has_axes: bool) -> Literal["afresh", "nearby"] | None:
+def scouting_at(position: int, *, is_fit: bool) -> Literal["afresh", "nearby"] | None:
     """How a drawn start is scouted. Half are not, since a scout is greedy and can be misled."""
-    if has_axes and position < _PERIOD:
+    if is_fit and position < _PERIOD:
         return "afresh"
     if position % 4 > 1 and position > _PERIOD:
         return None

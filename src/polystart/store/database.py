@@ -36,7 +36,7 @@ def file_uri(file: PurePath) -> str:
 def connect(file: Path, mode: str, timeout: float = PATIENCE_SECONDS) -> sqlite3.Connection:
     return sqlite3.connect(
         f"{file_uri(file.absolute())}?mode={mode}",
-        timeout,
+        timeout=timeout,
         isolation_level=None,
         check_same_thread=False,
         uri=True,

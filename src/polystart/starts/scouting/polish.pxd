@@ -1,18 +1,22 @@
+cimport cython
 from libc cimport math
 from polystart.local cimport dense, vector
 from polystart.starts.scouting.separated cimport Separated
 
-cdef double INF, FIRST_DAMPING, EASING, STIFFENING, LEAST_GAIN, FURTHEST
+cdef double INF, FIRST_DAMPING, EASING, STIFFENING, LEAST_DAMPING, LEAST_GAIN, FURTHEST
 cdef Py_ssize_t TRIALS
 
 cdef class Polisher:
     cdef Separated model
     cdef Py_ssize_t[::1] variables
-    cdef Py_ssize_t q
+    cdef Py_ssize_t q, size
     cdef double share
-    cdef double[:, ::1] columns, gram
-    cdef double[::1] scales, step
+    cdef double[:, ::1] columns, products, gram
+    cdef double[::1] scales, slopes, step
 
     cpdef double polish(self, Py_ssize_t steps)
+    @cython.locals(is_exact=bint)
     cdef void differentiate(self)
+    cdef void difference(self, Py_ssize_t i)
+    cdef void set_column(self, Py_ssize_t i, double[::1] change, double step) noexcept
     cdef bint try_step(self, double damping)

@@ -1,17 +1,21 @@
-"""A few Levenberg-Marquardt steps on the nonlinear variables, with the linear ones solved for."""
+"""A few Levenberg-Marquardt steps on the nonlinear variables, with the linear ones solved for.
+
+The linear variables take part in each step undamped, which gives Kaufman's (1975) Jacobian.
+"""
 
 import math
 
 import numpy as np
 
 from polystart.local import dense, vector
-from polystart.problem.arrays import Ints
+from polystart.problem.arrays import Floats, Ints
 from polystart.starts.scouting.separated import Separated
 
 INF = float("inf")
 FIRST_DAMPING, EASING, STIFFENING = 1e-2, 0.1, 10.0
+LEAST_DAMPING = 1e-9
 TRIALS = 5
-LEAST_GAIN = 1e-2
+LEAST_GAIN = 2e-3
 """Steps that gain a smaller share of the cost are left to the solve."""
 FURTHEST = 10.0
 """In one step, as a multiple of a variable's size: further off, a term is gone for good."""
@@ -21,9 +25,12 @@ class Polisher:
     def __init__(self, model: Separated, variables: Ints, precision: float) -> None:
         self.model, self.variables, self.q = model, variables, len(variables)
         self.share = 10.0 * math.sqrt(precision)
-        self.columns = np.zeros((self.q, model.m))
-        self.gram = np.zeros((self.q, self.q))
-        self.scales, self.step = np.zeros(self.q), np.zeros(self.q)
+        self.size = self.q + model.k
+        self.columns = np.zeros((self.size, model.m))
+        self.products = np.zeros((self.size, self.size))
+        self.gram = np.zeros((self.size, self.size))
+        self.scales, self.slopes = np.zeros(self.size), np.zeros(self.size)
+        self.step = np.zeros(self.size)
 
     def polish(self, steps: int) -> float:
         model, damping = self.model, FIRST_DAMPING
@@ -34,9 +41,9 @@ class Polisher:
             self.differentiate()
             for _trial in range(TRIALS):
                 if self.try_step(damping):
-                    damping *= EASING
+                    damping = max(damping * EASING, LEAST_DAMPING)
                     break
-                damping = max(damping * STIFFENING, FIRST_DAMPING)
+                damping = max(damping * STIFFENING, EASING * FIRST_DAMPING)
             if model.cost > (1.0 - LEAST_GAIN) * before:
                 break
         return model.cost
@@ -44,33 +51,50 @@ class Polisher:
     def differentiate(self) -> None:
         """Columns of unit length; zero for a variable with no effect."""
         model = self.model
+        is_exact = model.call_jacobian()
         for i in range(self.q):
-            j = self.variables[i]
-            step = self.share * abs(model.x[j])
-            step = step if model.x[j] + step <= model.upper[j] else -step
-            vector.copy(model.trial, model.x, model.n)
-            model.trial[j] += step
-            model.forget()
-            vector.fill(self.columns[i], 0.0)
-            self.scales[i] = 0.0
-            if model.evaluate() < INF:
-                vector.add_scaled(model.trial_r, -1.0, model.r, model.m)
-                length = vector.norm(model.trial_r, model.m)
-                if length > 0.0:
-                    vector.add_scaled(self.columns[i], 1.0 / length, model.trial_r, model.m)
-                    self.scales[i] = step / length
+            if is_exact:
+                self.set_column(i, model.sampler.columns[self.variables[i]], 1.0)
+            else:
+                self.difference(i)
+        for i in range(model.k):
+            self.set_column(self.q + i, model.columns[i], 1.0)
+        for i in range(self.size):
+            self.slopes[i] = vector.dot(self.columns[i], model.r, model.m)
+            for other in range(i):
+                self.products[other, i] = vector.dot(self.columns[i], self.columns[other], model.m)
+
+    def difference(self, i: int) -> None:
+        model, j = self.model, self.variables[i]
+        step = self.share * abs(model.x[j])
+        step = step if model.x[j] + step <= model.upper[j] else -step
+        vector.copy(model.trial, model.x, model.n)
+        model.trial[j] += step
+        if model.call(model.trial):
+            vector.add_scaled(model.sampler.values, -1.0, model.r, model.m)
+        else:
+            vector.fill(model.sampler.values, 0.0)
+        self.set_column(i, model.sampler.values, step)
+
+    def set_column(self, i: int, change: Floats, step: float) -> None:
+        length = vector.norm(change, self.model.m)
+        vector.fill(self.columns[i], 0.0)
+        self.scales[i] = 0.0
+        if 0.0 < length < INF:
+            vector.add_scaled(self.columns[i], 1.0 / length, change, self.model.m)
+            self.scales[i] = step / length
 
     def try_step(self, damping: float) -> bool:
         model = self.model
-        for i in range(self.q):
-            self.gram[i, i] = 1.0 + damping
+        for i in range(self.size):
+            self.gram[i, i] = 1.0 + (damping if i < self.q else LEAST_DAMPING)
             for other in range(i):
-                self.gram[other, i] = vector.dot(self.columns[i], self.columns[other], model.m)
-            self.step[i] = -vector.dot(self.columns[i], model.r, model.m)
+                self.gram[other, i] = self.products[other, i]
+            self.step[i] = -self.slopes[i]
         if not dense.cholesky(self.gram):
             return False
-        dense.solve_transposed(self.gram, self.step, self.q)
-        dense.solve_upper(self.gram, self.step, self.q)
+        dense.solve_transposed(self.gram, self.step, self.size)
+        dense.solve_upper(self.gram, self.step, self.size)
         vector.copy(model.trial, model.x, model.n)
         for i in range(self.q):
             j = self.variables[i]

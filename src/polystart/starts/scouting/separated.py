@@ -51,6 +51,7 @@ class Separated:
         self.norms, self.amounts = np.zeros(self.k), np.zeros(self.k)
         self.held, self.weights = np.zeros(self.k, dtype=np.intp), np.zeros(self.k)
         self.r, self.trial_r = np.zeros(self.m), np.zeros(self.m)
+        self.columns = np.zeros((self.k, self.m))  # Those at x.
 
     def scan(self, variables: Ints, candidates: Floats) -> float:
         """Try each row of values for these variables, with the others as they are best."""
@@ -74,6 +75,10 @@ class Separated:
         vector.copy(self.x, self.trial, self.n)
         return self.cost
 
+    def forget_best(self) -> None:
+        """Let the next scan replace x, however poor its candidates are."""
+        self.cost = INF
+
     def forget(self) -> None:
         for i in range(self.k + 1):
             self.unchanged[i] = 0
@@ -84,6 +89,8 @@ class Separated:
         self.cost = cost
         vector.copy(self.x, self.trial, self.n)
         vector.copy(self.r, self.trial_r, self.m)
+        for i in range(self.k):
+            vector.copy(self.columns[i], self.vectors[i], self.m)
         return True
 
     def call(self, x: Floats) -> bool:
@@ -96,6 +103,15 @@ class Separated:
             return False
         self.errors = 0
         return math.isfinite(squares)
+
+    def call_jacobian(self) -> bool:
+        """At x. False if there is none, or it is not whole."""
+        if self.sampler.call_jacobian is None:
+            return False
+        try:
+            return self.sampler.sample_jacobian(self.x)
+        except (Exception, SystemExit):
+            return False
 
     def is_allowed(self, x: Floats) -> bool:
         for j in range(self.n):

@@ -19,7 +19,13 @@ from polystart.problem.whiteness import LEAST_FREEDOM, is_in_order, is_white
 from polystart.starts.scouting.features import Spectrum, half_width, salient_places
 
 _PEAKS = 3
+FAVOURITES = 3 * _PEAKS + 2
+"""A pool begins with the peaks of the spectrum and the two extremes, which no scan should miss."""
+_AS_RATE = [math.tau, math.tau, math.pi, 1.0, 1.0, 0.5]
+_AS_LENGTH = [1.0, 1.0, 2.0, 1 / math.tau]
+"""How a model may hold the strongest frequency: in radians or cycles, and halved under a square."""
 _LEAST_ROWS = 4
+_WORTH_SCREENING = 4
 
 
 class Axis:
@@ -48,9 +54,9 @@ class Axis:
         )
         sizes = max(-x[0], x[-1]) * 10.0 ** (3.5 * spread[3] - 2)
         cycles = self._spectrum.strongest(signal, _PEAKS)
-        cycles = np.concatenate([cycles, cycles[:1], cycles[:1]])
         return np.concatenate(
             [
+                *[2 * math.pi * cycles, cycles, 1 / cycles],
                 salient_places(x, signal, spread[4:6].ravel()),
                 x[(spread[6] * len(x)).astype(np.intp)],
                 x[0] + span * spread[7],
@@ -62,11 +68,8 @@ class Axis:
                 sizes,
                 -sizes[4::2],
                 1 / sizes[::3],
-                2 * math.pi * cycles,
-                cycles,
-                1 / cycles,
-                np.outer(cycles[:1], [math.pi, 2.0]).ravel(),
-                0.5 / math.pi / cycles[:1],
+                np.outer(cycles[:1], _AS_RATE).ravel(),
+                np.outer(1 / cycles[:1], _AS_LENGTH).ravel(),
             ]
         )
 
@@ -108,6 +111,19 @@ class Survey:
     def _ranges(self) -> Floats:
         return np.array([*self.setup.data_ranges.values()]).reshape(-1, 2)
 
+    def subset(self, size: int, generator: "np.random.Generator") -> Ints | None:
+        """About so many rows, half of them where the data stand out. None if that saves little."""
+        if len(self.series) != 1 or len(y := self.series[0].y) < _WORTH_SCREENING * size:
+            return None
+        shares = (np.arange(size // 2) + generator.random((2, size // 2))) / (size // 2)
+        salient = self._salience.searchsorted(shares[0] * self._salience[-1])
+        return np.unique(np.append(salient, shares[1] * len(y)).astype(np.intp).clip(0, len(y) - 1))
+
+    @cached_property
+    def _salience(self) -> Floats:
+        y = self.series[0].y
+        return np.cumsum((y - np.median(y)) ** 4)
+
     def signs_of(self, detail: Detail | None) -> int:
         """WHITE or PATTERNED; neither if the residuals are too few, or in no telling order."""
         if detail is None or len(detail.fun) - self.setup.problem.n < LEAST_FREEDOM:
@@ -119,25 +135,22 @@ class Survey:
         return WHITE if is_in_order(detail.jac) else 0
 
     def pool(
-        self, r: Floats | None, known: Floats, generator: "np.random.Generator"
+        self, axes: Sequence[Axis], r: Floats | None, known: Floats, generator: "np.random.Generator"
     ) -> Floats:
         """Values for any variable, from the residuals r or else the data, and from `known` ones."""
         u = generator.random((4, 8))
         spread = (np.arange(8) + u) / 8
         parts = [10.0 ** (1.7 * spread[0] - 0.7), math.tau * spread[1], -3 * spread[2, ::3]]
-        if self.axes:
-            axis = self.axes[generator.integers(len(self.axes))]
-            parts.append(axis.suggest(axis.y if r is None else r[axis.rows], generator))
+        if axes:
+            axis = axes[generator.integers(len(axes))]
+            parts.insert(0, axis.suggest(axis.y if r is None else r[axis.rows], generator))
             size = np.abs(axis.y).max()
             parts += [size * 10.0 ** (0.5 - 2.5 * u[3, :4]), size / axis.span * 10.0 ** u[3, 4:6]]
-        elif r is not None:
-            numbers = np.arange(len(r))
-            parts.append(Axis(numbers + 1.0, numbers, r).suggest(r, generator)[::3])
-        if len(self._ranges) > 2 * len(self.axes):
+        if len(self._ranges) > 2 * len(axes):
             low, high = self._ranges[generator.integers(len(self._ranges), size=8)].T
             parts += [low + u[3] * (high - low), 10.0 ** (2 * u[2] - 0.5) / (high - low)]
         if len(known):
-            count = 16 if self.axes else 64
+            count = 16 if axes else 64
             one, other = known[generator.integers(len(known), size=(2, count))]
             normal = generator.standard_normal(count)
             parts += [one * np.exp(0.8 * normal), (one + 3 * other * normal)[::2]]

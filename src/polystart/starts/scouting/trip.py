@@ -1,0 +1,220 @@
+"""The scouting of one start.
+
+The linear variables are solved for. The others are drawn together from what the data suggest. Then
+each is scanned alone, and each two neighbours are placed anew, with what the residuals suggest,
+until a round gains nothing. Neighbours, because a model's terms are usually listed in turn.
+"""
+
+import numpy as np
+
+from polystart.problem.arrays import Floats, Ints
+from polystart.problem.whiteness import LEAST_FREEDOM, is_white
+from polystart.starts.scouting.linearity import Linearity
+from polystart.starts.scouting.polish import Polisher
+from polystart.starts.scouting.separated import Separated
+from polystart.starts.scouting.survey import FAVOURITES, Axis, Survey
+from polystart.starts.scouting.twins import move_to_plainest
+
+_LEAST_ROWS = 6
+"""Fewer residuals than this, or than the variables and two more, are equations and not data."""
+_TRIAL_POINTS = 12
+_HASTY = 2
+"""The first trips stop at residuals that look like noise. Later ones look for better."""
+_DRAWS, _MOST_DRAWS, _TRIES = 16, 64, 3
+"""Candidates for each nonlinear variable, and at most, in each of so many tries."""
+_ROUNDS, _STEPS = 4, 12
+_SINGLE, _PAIR = 40, 32
+_SAME, _GAIN = 0.01, 0.97
+"""Tries whose costs are within this share have agreed. A round must lower it by this factor."""
+_EXACT = 1e-16
+"""A cost below this share of the data's sum of squares is that of an exact fit."""
+_REVERSED = 0.25
+"""The share of trips in which the later of two factors is the linear one."""
+_BY_KIND = 0.2
+"""The share of trips that expect the variables by kind, as all the places and then the widths."""
+_USUALLY = 0.85
+_FEW = 3
+"""With more nonlinear variables, two tries often agree on a trap."""
+_FROM_PRIOR, _FROM_PRIOR_BLIND = 0.1, 0.6
+"""The share of candidates that ignore the pool: with an axis, and without."""
+_SUBSET, _SUBSET_A_VARIABLE = 256, 16
+"""Rows that screen large data at first. Every eight starts, as many again join them."""
+
+
+class Trip:
+    def __init__(
+        self,
+        survey: Survey,
+        prior: Floats,
+        generator: "np.random.Generator",
+        precision: float,
+        position: int,
+    ) -> None:
+        setup = survey.setup
+        self._survey, self._prior, self._generator = survey, prior, generator
+        self._lower, self._upper, self._precision = setup.start_lower, setup.start_upper, precision
+        function, size = setup.problem.residuals, max(_SUBSET, _SUBSET_A_VARIABLE * setup.problem.n)
+        self._whole: Separated | None = None
+        """All the rows, if the trip works on some."""
+        rows = survey.subset(size * (1 + position // 8), generator)
+        if function.on_rows is not None and rows is not None:
+            self._whole = Separated(function, setup.problem, self._lower, self._upper)
+            function = function.on_rows(rows)
+        self._model = Separated(function, setup.problem, self._lower, self._upper)
+        self._axes, self._counts_rows = survey.axes, position % 8 in (3, 4, 5)
+        self._is_hasty = position < _HASTY
+        self._pool = np.empty(0)
+        self._nonlinear: Ints = np.empty(0, np.intp)
+        self._order: Ints | None = None
+
+    @property
+    def calls(self) -> tuple[int, int]:
+        """Of the model and of its Jacobian."""
+        whole, sampler = self._whole, self._model.sampler
+        more = 0 if whole is None else whole.sampler.value_calls
+        return sampler.value_calls + more, sampler.jacobian_calls
+
+    def run(self, start: Floats, *, afresh: bool) -> tuple[Floats, bool] | None:
+        """The point, and whether it has a twin. None if this is no fit, or has no value."""
+        model = self._model
+        first = model.residuals(start)
+        if 0 < model.sampler.size < max(_LEAST_ROWS, model.n + 2):
+            return None
+        if not self._axes and first is not None and self._counts_rows:
+            numbers = np.arange(len(first))
+            self._axes = [Axis(numbers + 1.0, numbers, -first)]
+        self._pool = self._survey.pool(self._axes, None, np.empty(0), self._generator)
+        if not self._separate(start, is_telling=first is not None and not afresh):
+            return None
+        if self._is_hasty:
+            self._order = self._telling_order(first)
+        model.move_to(start)
+        if not afresh:
+            self._polisher.polish(_STEPS)
+        if not (afresh and self._draw_together()):
+            self._go_round()
+        if model.cost == np.inf:
+            return None
+        has_twin = move_to_plainest(model, self._nonlinear.tolist(), _EXACT * self._survey.size)
+        return np.array(model.x), has_twin
+
+    def _separate(self, start: Floats, *, is_telling: bool) -> bool:
+        model, rows = self._model, self._survey.setup.problem.linear
+        free = np.flatnonzero(self._lower < self._upper).tolist()
+        candidates = [j for j in free if not rows[:, j].any()] if len(rows) else free.copy()
+        if self._generator.random() < _REVERSED:
+            candidates.reverse()
+        points = self._draw(np.arange(model.n), _TRIAL_POINTS)
+        if is_telling:
+            points[0] = start
+        linear, reach = Linearity(model, self._lower, self._upper).find(iter(points), candidates)
+        if not model.sampler.size:
+            return False
+        model.separate(linear, reach)
+        self._nonlinear = np.array(sorted(set(free) - set(linear.tolist())), np.intp)
+        self._polisher = Polisher(model, self._nonlinear, self._precision)
+        return True
+
+    def _telling_order(self, first: Floats | None) -> Ints | None:
+        m, order = self._model.m, self._survey.order
+        if m - self._model.n < LEAST_FREEDOM or self._whole is not None:
+            return None
+        if order is not None and len(order) == m:
+            return order
+        return None if first is None or is_white(first - first.mean()) else np.arange(m)
+
+    def _draw_together(self) -> bool:
+        """Tell whether that was enough: the residuals say so, or two tries agree."""
+        model, variables = self._model, self._nonlinear
+        if not len(variables):
+            return True
+        best, cost = np.array(model.x), np.inf
+        for attempt in range(_TRIES):
+            if attempt:
+                model.forget_best()
+            model.scan(variables, self._draw(variables, min(_DRAWS * len(variables), _MOST_DRAWS)))
+            reached = self._polisher.polish(_STEPS)
+            agrees = abs(reached - cost) <= _SAME * cost < np.inf
+            if reached < cost:
+                best, cost = np.array(model.x), reached
+                if self._is_done():
+                    return True
+            if agrees:
+                break
+        if model.cost > cost:
+            model.move_to(best)
+        return agrees and len(variables) <= _FEW and not self._is_hasty
+
+    def _go_round(self) -> None:
+        model, variables = self._model, self._nonlinear
+        count = len(variables)
+        apart = count // 2 if self._generator.random() < _BY_KIND else 1
+        pairs = np.column_stack([variables[:-apart], variables[apart:]]) if count > 2 else []
+        for _ in range(_ROUNDS):
+            before = model.cost
+            for place in range(count):
+                if self._is_done():
+                    return
+                self._suggest_from_residuals()
+                self._scan(variables[place : place + 1])
+                if place < len(pairs):
+                    self._place_anew(pairs[place])
+                    self._split(pairs[place], np.asarray(pairs))
+            if not model.cost < _GAIN * before:
+                return
+
+    def _suggest_from_residuals(self) -> None:
+        model, x = self._model, np.array(self._model.x)
+        r = None
+        if model.cost < np.inf:
+            r = np.array(model.r) if self._whole is None else self._whole.residuals(x)
+        self._pool = self._survey.pool(self._axes, r, x[self._nonlinear], self._generator)
+
+    def _scan(self, variable: Ints) -> None:
+        before = self._model.cost
+        if self._model.scan(variable, self._draw(variable, _SINGLE, is_whole=True)) < before:
+            self._polisher.polish(_STEPS)
+
+    def _place_anew(self, pair: Ints) -> None:
+        """A term may gain at a new place only once the others have made room for it."""
+        model = self._model
+        best, cost = np.array(model.x), model.cost
+        model.forget_best()
+        model.scan(pair, self._draw(pair, _PAIR))
+        if not self._polisher.polish(_STEPS) < cost:
+            model.move_to(best)
+
+    def _split(self, pair: Ints, pairs: Ints) -> None:
+        """Put this pair beside a like one, in case one term there does the work of two."""
+        model, generator = self._model, self._generator
+        is_like = (pairs[:, 1] - pairs[:, 0] == pair[1] - pair[0]) & ~np.isin(pairs, pair).any(1)
+        if not is_like.any():
+            return
+        best, cost = np.array(model.x), model.cost
+        x, other = best.copy(), generator.choice(pairs[is_like])
+        # The larger of the two is usually the place, and the smaller the width.
+        if (abs(x[other[0]]) < abs(x[other[1]])) == (generator.random() < _USUALLY):
+            pair, other = pair[::-1], other[::-1]
+        place, width = x[other]
+        x[pair], x[other] = (place - width / 2, 0.6 * width), (place + width / 2, 0.6 * width)
+        model.move_to(x)
+        if not self._polisher.polish(_STEPS) < cost:
+            model.move_to(best)
+
+    def _is_done(self) -> bool:
+        model, order = self._model, self._order
+        if model.cost <= _EXACT * self._survey.size:
+            return True
+        return order is not None and model.cost < np.inf and is_white(np.asarray(model.r)[order])
+
+    def _draw(self, variables: Ints, count: int, *, is_whole: bool = False) -> Floats:
+        """From the pool, where that is within a variable's range, and else from the prior."""
+        generator, pool = self._generator, self._pool
+        shape, has_axes = (count, len(variables)), bool(self._axes)
+        values = pool[generator.integers(len(pool), size=shape)]
+        is_refused = generator.random(shape) < (_FROM_PRIOR if self._survey.axes else 0.3 if has_axes else _FROM_PRIOR_BLIND)
+        if is_whole and has_axes:
+            values[:FAVOURITES, 0], is_refused[:FAVOURITES] = pool[:FAVOURITES], False
+        is_refused |= (values < self._lower[variables]) | (values > self._upper[variables])
+        prior = self._prior[generator.integers(len(self._prior), size=len(values))]
+        return np.where(is_refused, prior[:, variables], values)

@@ -122,9 +122,7 @@ RARER = (
     Family(fano, Origin.ANY, lambda d: [d.height(), *d.feature(), d.number(0.5, 3), d.baseline()]),
     Family(slit, Origin.ANY, lambda d: [d.height(), *d.feature(width=0.12)]),
     Family(planck, Origin.ZERO, lambda d: [d.height(), d.length(0.8, 2)]),
-    Family(
-        antoine, Origin.ZERO, lambda d: [d.height(), d.height() * d.span, d.length(0.1, 0.5)]
-    ),
+    Family(antoine, Origin.ZERO, lambda d: [d.height(), d.height() * d.span, d.length(0.1, 0.5)]),
     Family(
         chirp,
         Origin.ZERO,

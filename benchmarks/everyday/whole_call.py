@@ -119,7 +119,9 @@ def run(arguments: Namespace) -> list[Target]:
         measured = spread(work, list(items), arguments.jobs)
         rows = []
         for key in measured[0] if measured else ():
-            runs = [(n, one[key]) for n, one in zip(items.values(), measured, strict=True) if key in one]
+            runs = [
+                (n, one[key]) for n, one in zip(items.values(), measured, strict=True) if key in one
+            ]
             solved, seconds, ratios = np.array([one for _, one in runs]).T
             missed = Counter(name for name, one in runs if not one.solved)
             is_ours = key[0] == "polystart"
@@ -136,8 +138,18 @@ def run(arguments: Namespace) -> list[Target]:
             if is_ours and families is FAMILIES:
                 share, times = _TARGETS[key[1]]
                 targets.append(Target(f"From {key[1]}: solved", solved.mean(), "at least", share))
-                targets.append(Target(f"From {key[1]}: ÷ SciPy", np.median(ratios), "at most", times))
+                targets.append(
+                    Target(f"From {key[1]}: ÷ SciPy", np.median(ratios), "at most", times)
+                )
         if rows:
-            header = ("Search", "From", "Solved", "Median ms", "÷ SciPy", "95th percentile", "Missed")
+            header = (
+                "Search",
+                "From",
+                "Solved",
+                "Median ms",
+                "÷ SciPy",
+                "95th percentile",
+                "Missed",
+            )
             print_table(f"{title} fits", header, rows)
     return targets

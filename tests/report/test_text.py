@@ -44,10 +44,10 @@ def test_when_the_bar_appears(monkeypatch, show, terminal, seconds, drawn):
     stream = io.StringIO()
     stream.isatty = lambda: terminal
     monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(progress, "monotonic", iter([0, seconds, seconds]).__next__)
-    bar = progress.ProgressBar(10, show)
-    bar.update(5)
-    bar.update(10)
+    monkeypatch.setattr(progress, "monotonic", iter([0, *[seconds] * 5]).__next__)
+    bar = progress.ProgressBar(show)
+    bar.update(5, 10)
+    bar.update(10, 10)
     bar.close()
     text = stream.getvalue()
     assert ("5/10" in text, "10/10" in text, text.endswith("\n"), bool(text)) == (drawn,) * 4

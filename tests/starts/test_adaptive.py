@@ -106,7 +106,9 @@ def test_every_start_is_finite_and_in_the_box(box):
 
 
 def test_starts_reach_far_below_their_bounds():
-    result = polystart.least_squares(lambda k: k - 0.5, bounds=([0] * 5, 1), workers=0)
+    result = polystart.least_squares(
+        lambda k: k - 0.5, bounds=([0] * 5, 1), n_starts=320, workers=0
+    )
     largest = result.starts["x0"].max(axis=1)
     assert largest.min() < 1e-4
     assert largest.max() > 0.9

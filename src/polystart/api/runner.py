@@ -169,7 +169,9 @@ def _rules(settings: Settings, cancel: Event | None) -> StoppingRules:
     )
 
 
-def _plan(setup: Setup, series: Sequence[Series], settings: Settings, seed: int, rules: StoppingRules) -> Plan:
+def _plan(
+    setup: Setup, series: Sequence[Series], settings: Settings, seed: int, rules: StoppingRules
+) -> Plan:
     options = _DEFAULT_OPTIONS if settings.options is None else settings.options
     if not isinstance(options, Options):
         raise TypeError(f"options must be a polystart.Options, not {type(options).__name__}")
@@ -182,7 +184,7 @@ def _plan(setup: Setup, series: Sequence[Series], settings: Settings, seed: int,
     evidence = None
     if n_starts is None:
         has_target = rules.target_cost is not None or rules.target_hits is not None
-        evidence = Evidence(setup, starts, n_best, has_target, settings.most_starts)
+        evidence = Evidence(survey, starts, n_best, has_target, settings.most_starts)
     is_scouted = settings.strategy == "adaptive" and can_scout(setup.problem)
     solver = BatchSolver(
         setup.problem,

@@ -3,7 +3,6 @@
 import numpy as np
 
 from polystart.minima.ledger import Ledger
-from polystart.minima.ranking import is_candidate
 from polystart.problem.outcomes import PENDING
 from polystart.search.evidence import Evidence
 
@@ -64,10 +63,8 @@ class Extent:
             ledger.resize(evidence.next_look(prefix or int(ended.max(initial=-1)) + 1))
             return None
         surplus = None
-        if ledger.n_done > self._look:
-            costs = np.where(is_candidate(ledger.rows), ledger.rows["cost"], np.inf)
-            if evidence.first_at_best(ledger.rows) >= self._look and np.isfinite(costs.min()):
-                surplus = int(costs.argmin()), float(costs.min())
+        if ledger.n_done > self._look and (n := evidence.starts_to_best(ledger.rows)) > self._look:
+            surplus = n - 1, float(ledger.rows["cost"][n - 1])
         if len(ledger.rows) > self._look:
             ledger.resize(self._look)
         return surplus

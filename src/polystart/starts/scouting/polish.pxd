@@ -3,7 +3,7 @@ from libc cimport math
 from polystart.local cimport dense, vector
 from polystart.starts.scouting.separated cimport Separated
 
-cdef double INF, FIRST_DAMPING, EASING, STIFFENING, LEAST_DAMPING, LEAST_GAIN, FURTHEST
+cdef double INF, FIRST_DAMPING, EASING, STIFFENING, LEAST_DAMPING, FURTHEST
 cdef Py_ssize_t TRIALS
 
 cdef class Polisher:
@@ -14,7 +14,7 @@ cdef class Polisher:
     cdef double[:, ::1] columns, products, gram
     cdef double[::1] scales, slopes, step
 
-    cpdef double polish(self, Py_ssize_t steps)
+    cpdef double polish(self, Py_ssize_t steps, double least_gain)
     @cython.locals(is_exact=bint)
     cdef void differentiate(self)
     cdef void difference(self, Py_ssize_t i)

@@ -15,8 +15,6 @@ INF = float("inf")
 FIRST_DAMPING, EASING, STIFFENING = 1e-2, 0.1, 10.0
 LEAST_DAMPING = 1e-9
 TRIALS = 5
-LEAST_GAIN = 2e-3
-"""Steps that gain a smaller share of the cost are left to the solve."""
 FURTHEST = 10.0
 """In one step, as a multiple of a variable's size: further off, a term is gone for good."""
 
@@ -32,7 +30,8 @@ class Polisher:
         self.scales, self.slopes = np.zeros(self.size), np.zeros(self.size)
         self.step = np.zeros(self.size)
 
-    def polish(self, steps: int) -> float:
+    def polish(self, steps: int, least_gain: float) -> float:
+        """Stop at a step that gains less than that share of the cost."""
         model, damping = self.model, FIRST_DAMPING
         for _ in range(steps):
             before = model.cost
@@ -44,7 +43,7 @@ class Polisher:
                     damping = max(damping * EASING, LEAST_DAMPING)
                     break
                 damping = max(damping * STIFFENING, EASING * FIRST_DAMPING)
-            if model.cost > (1.0 - LEAST_GAIN) * before:
+            if model.cost > (1.0 - least_gain) * before:
                 break
         return model.cost
 

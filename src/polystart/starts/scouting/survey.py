@@ -87,20 +87,17 @@ class Survey:
     @cached_property
     def axes(self) -> list[Axis]:
         curves = [(one.x, one.rows, one.y) for one in self.series]
-        if len(self.setup.predictors) > 1 and len(curves) == 1:
-            curves = [(x, *curves[0][1:]) for x in self.setup.predictors]
+        if len(curves) == 1:
+            _, rows, y = curves[0]
+            curves = [(x, rows, y) for x in self.setup.predictors if len(x) == len(y)] or curves
         found = [Axis(*curve) for curve in curves if len(curve[0]) >= _LEAST_ROWS]
         return [axis for axis in found if 0 < axis.span < np.inf]
 
-    @cached_property
-    def order(self) -> Ints | None:
-        """Of the residuals, if each series has one predictor: neighbours in it should be alike."""
-        ranges = len(self.setup.data_ranges)
-        if not (self.axes and len(self.axes) == len(self.series) and 1 < ranges):
-            return None
-        if ranges > 1 + len(self.axes):
-            return None
-        return np.concatenate([axis.rows for axis in self.axes])
+    def order(self, m: int) -> Ints:
+        """Of m residuals: along the axis of each series if it has one, and else as they come."""
+        rows = [axis.rows for axis in self.axes]
+        is_whole = len(rows) == len(self.series) and sum(map(len, rows)) == m
+        return np.concatenate(rows) if is_whole else np.arange(m)
 
     @cached_property
     def size(self) -> float:
@@ -128,14 +125,17 @@ class Survey:
         """WHITE or PATTERNED; neither if the residuals are too few, or in no telling order."""
         if detail is None or len(detail.fun) - self.setup.problem.n < LEAST_FREEDOM:
             return 0
-        if self.order is not None and len(self.order) == len(detail.fun):
-            return WHITE if is_white(detail.fun[self.order]) else PATTERNED
-        if not is_white(detail.fun):
+        order = self.order(len(detail.fun))
+        if not is_white(detail.fun[order]):
             return PATTERNED
-        return WHITE if is_in_order(detail.jac) else 0
+        return WHITE if is_in_order(detail.jac[order]) else 0
 
     def pool(
-        self, axes: Sequence[Axis], r: Floats | None, known: Floats, generator: "np.random.Generator"
+        self,
+        axes: Sequence[Axis],
+        r: Floats | None,
+        known: Floats,
+        generator: "np.random.Generator",
     ) -> Floats:
         """Values for any variable, from the residuals r or else the data, and from `known` ones."""
         u = generator.random((4, 8))

@@ -22,7 +22,10 @@ _HASTY = 2
 """The first trips stop at residuals that look like noise. Later ones look for better."""
 _DRAWS, _MOST_DRAWS, _TRIES = 16, 64, 3
 """Candidates for each nonlinear variable, and at most, in each of so many tries."""
-_ROUNDS, _STEPS = 4, 12
+_ROUNDS, _STEPS, _ROUGH_GAIN = 4, 12, 2e-3
+"""Steps that gain a smaller share of the cost are left to the solve."""
+_STEPS_ON_SUBSET, _FINE_GAIN = 300, 1e-7
+"""Unless they are far cheaper here."""
 _SINGLE, _PAIR = 40, 32
 _SAME, _GAIN = 0.01, 0.97
 """Tries whose costs are within this share have agreed. A round must lower it by this factor."""
@@ -90,9 +93,12 @@ class Trip:
             self._order = self._telling_order(first)
         model.move_to(start)
         if not afresh:
-            self._polisher.polish(_STEPS)
-        if not (afresh and self._draw_together()):
+            self._polisher.polish(_STEPS, _ROUGH_GAIN)
+        # With no axis and no linear variable, nothing says that there are terms to rearrange.
+        if not (afresh and self._draw_together()) and (model.k or self._survey.axes):
             self._go_round()
+        if self._whole is not None:
+            self._polisher.polish(_STEPS_ON_SUBSET, _FINE_GAIN)
         if model.cost == np.inf:
             return None
         has_twin = move_to_plainest(model, self._nonlinear.tolist(), _EXACT * self._survey.size)
@@ -116,12 +122,12 @@ class Trip:
         return True
 
     def _telling_order(self, first: Floats | None) -> Ints | None:
-        m, order = self._model.m, self._survey.order
-        if m - self._model.n < LEAST_FREEDOM or self._whole is not None:
+        """One in which the misfit of the start shows; None if no order says when to stop."""
+        model = self._model
+        if first is None or model.m - model.n < LEAST_FREEDOM or self._whole is not None:
             return None
-        if order is not None and len(order) == m:
-            return order
-        return None if first is None or is_white(first - first.mean()) else np.arange(m)
+        order = self._survey.order(model.m)
+        return None if is_white(first[order] - first.mean()) else order
 
     def _draw_together(self) -> bool:
         """Tell whether that was enough: the residuals say so, or two tries agree."""
@@ -133,7 +139,7 @@ class Trip:
             if attempt:
                 model.forget_best()
             model.scan(variables, self._draw(variables, min(_DRAWS * len(variables), _MOST_DRAWS)))
-            reached = self._polisher.polish(_STEPS)
+            reached = self._polisher.polish(_STEPS, _ROUGH_GAIN)
             agrees = abs(reached - cost) <= _SAME * cost < np.inf
             if reached < cost:
                 best, cost = np.array(model.x), reached
@@ -173,7 +179,7 @@ class Trip:
     def _scan(self, variable: Ints) -> None:
         before = self._model.cost
         if self._model.scan(variable, self._draw(variable, _SINGLE, is_whole=True)) < before:
-            self._polisher.polish(_STEPS)
+            self._polisher.polish(_STEPS, _ROUGH_GAIN)
 
     def _place_anew(self, pair: Ints) -> None:
         """A term may gain at a new place only once the others have made room for it."""
@@ -181,7 +187,7 @@ class Trip:
         best, cost = np.array(model.x), model.cost
         model.forget_best()
         model.scan(pair, self._draw(pair, _PAIR))
-        if not self._polisher.polish(_STEPS) < cost:
+        if not self._polisher.polish(_STEPS, _ROUGH_GAIN) < cost:
             model.move_to(best)
 
     def _split(self, pair: Ints, pairs: Ints) -> None:
@@ -198,7 +204,7 @@ class Trip:
         place, width = x[other]
         x[pair], x[other] = (place - width / 2, 0.6 * width), (place + width / 2, 0.6 * width)
         model.move_to(x)
-        if not self._polisher.polish(_STEPS) < cost:
+        if not self._polisher.polish(_STEPS, _ROUGH_GAIN) < cost:
             model.move_to(best)
 
     def _is_done(self) -> bool:
@@ -212,7 +218,9 @@ class Trip:
         generator, pool = self._generator, self._pool
         shape, has_axes = (count, len(variables)), bool(self._axes)
         values = pool[generator.integers(len(pool), size=shape)]
-        is_refused = generator.random(shape) < (_FROM_PRIOR if self._survey.axes else 0.3 if has_axes else _FROM_PRIOR_BLIND)
+        is_refused = generator.random(shape) < (
+            _FROM_PRIOR if self._survey.axes else 0.3 if has_axes else _FROM_PRIOR_BLIND
+        )
         if is_whole and has_axes:
             values[:FAVOURITES, 0], is_refused[:FAVOURITES] = pool[:FAVOURITES], False
         is_refused |= (values < self._lower[variables]) | (values > self._upper[variables])

@@ -11,7 +11,7 @@ cdef class Accuracy:
     cdef Optimality optimality
     cdef Linearisation model
     cdef Subproblem subproblem
-    cdef readonly double[::1] x
+    cdef readonly double[::1] x, spreads
     cdef readonly double cost
     cdef readonly bint has_weak_direction
 

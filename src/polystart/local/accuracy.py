@@ -35,7 +35,9 @@ class Accuracy:
         self.optimality = optimality
         self.model = self.optimality.model
         self.subproblem = self.optimality.subproblem
-        self.x = Pool().zeros(self.model.n)
+        pool = Pool()
+        self.x = pool.zeros(self.model.n)
+        self.spreads = pool.zeros(self.model.n)  # in u, for a unit change in r
         self.cost = 0.0
         self.has_weak_direction = False
 
@@ -54,10 +56,11 @@ class Accuracy:
             qp.side[row] = 0 if abs(multiplier) <= doubt else 1 if multiplier > 0.0 else -1
         self.subproblem.factorise_gauss_newton(damping)
         qp.hold_working_set(INDEPENDENT)
+        qp.measure_spreads(self.spreads)
         self.has_weak_direction = False
         freest = 0.0
         for j in range(model.n):
-            spread = qp.spread(j)
+            spread = self.spreads[j]
             self.x[j] = spread / model.scale[j]
             freest = max(freest, self.x[j] * model.influence[j])
             if freest > WEAK or spread * spread * damping > DAMPED:

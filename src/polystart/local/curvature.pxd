@@ -13,18 +13,19 @@ cdef class Curvature:
     cdef readonly bint in_use, learning, was_reset
     cdef public bint residual_term_helps
     cdef public Py_ssize_t reset_frequency
-    cdef double least_cosine
+    cdef double least_cosine, largest
     cdef Py_ssize_t memory, stored
-    cdef readonly double[:, ::1] matrix, residual_term, steps, terms
+    cdef readonly double[:, ::1] matrix, residual_term, steps, scaled_steps, terms
     cdef double[:, :, ::1] changes
     cdef readonly double[::1] weights, coefficients, step, secant, gradient_change, work
+    cdef double[::1] step_lengths
 
     cdef void reset(self) noexcept
     @cython.locals(gauss_newton=double, error=double, remaining=double)
     cdef void leave(self, Point old, Point new) noexcept
     cdef void arrive(self, double[::1] multipliers) noexcept
     cdef void update_residual_term(self) noexcept
-    @cython.locals(constrained=bint, total=double)
+    @cython.locals(constrained=bint, total=double, largest=double)
     cdef void assemble(self, Py_ssize_t iteration)
     @cython.locals(coefficients=object)
     cdef void add_constraint_term(self)

@@ -42,6 +42,7 @@ class Curvature:
         n, n_nonlinear = model.n, model.n_nonlinear
         self.model = model
         self.matrix = np.zeros((n, n))
+        self.largest = 0.0  # of its elements
         self.in_use = False
         self.learning = False
         self.reset_frequency = 0
@@ -51,6 +52,8 @@ class Curvature:
         self.memory = min(n + 1, max(LEAST_MEMORY, MEMORY_VALUES // (n * n_nonlinear + 1)))
         self.stored = 0
         self.steps = np.zeros((self.memory, n))
+        self.scaled_steps = np.zeros((self.memory, n))
+        self.step_lengths = pool.zeros(self.memory)
         self.changes = np.zeros((self.memory, n_nonlinear, n))
         self.terms = np.zeros((self.memory * n_nonlinear, n))
         self.coefficients = pool.zeros(self.memory * n_nonlinear)
@@ -153,17 +156,26 @@ class Curvature:
         dense.clear(self.matrix)
         if constrained:
             self.add_constraint_term()
-        total = 0.0
+        if self.residual_term_helps:
+            for i in range(model.n):
+                scale = model.scale[i]
+                for j in range(i, model.n):
+                    self.matrix[i, j] += self.residual_term[i, j] / scale / model.scale[j]
+        total = largest = 0.0
         for i in range(model.n):
             for j in range(i, model.n):
-                if self.residual_term_helps:
-                    self.matrix[i, j] += self.residual_term[i, j] / model.scale[i] / model.scale[j]
                 total += abs(self.matrix[i, j])
+                largest = max(largest, abs(self.matrix[i, j]))
+        self.largest = largest
         self.in_use = total > 0.0 and math.isfinite(total)
 
     def add_constraint_term(self) -> None:
         """Add -λᵢ Bᵢ for each active row, where Bᵢ is a sum of terms v vᵀ / (vᵀs)."""
         n, count = self.model.n, 0
+        for slot in range(min(self.stored, self.memory)):
+            for j in range(n):
+                self.scaled_steps[slot, j] = self.steps[slot, j] * self.model.scale[j]
+            self.step_lengths[slot] = vector.norm(self.scaled_steps[slot], n)
         for row in range(self.model.n_nonlinear):
             if self.weights[row] != 0.0:
                 first = count
@@ -181,18 +193,18 @@ class Curvature:
 
     def find_term(self, row: int, slot: int, first: int, count: int) -> bool:
         """Set term `count` to what the row's earlier terms miss of one step. False if unsafe."""
-        n, scale, term = self.model.n, self.model.scale, self.terms[count]
+        n, term = self.model.n, self.terms[count]
         for j in range(n):
-            self.step[j] = self.steps[slot, j] * scale[j]
-            term[j] = self.changes[slot, row, j] / scale[j]
+            term[j] = self.changes[slot, row, j] / self.model.scale[j]
         seen = vector.norm(term, n)
         for k in range(first, count):
-            along = vector.dot(self.terms[k], self.step, n)
+            along = vector.dot(self.terms[k], self.scaled_steps[slot], n)
             vector.add_scaled(term, -self.coefficients[k] * along, self.terms[k], n)
-        along, missed = vector.dot(term, self.step, n), vector.norm(term, n)
-        if missed <= EXPLAINED * seen or abs(along) <= self.least_cosine * missed * vector.norm(
-            self.step, n
-        ):
+        missed = vector.norm(term, n) if count > first else seen
+        if missed <= EXPLAINED * seen:
+            return False
+        along = vector.dot(term, self.scaled_steps[slot], n)
+        if abs(along) <= self.least_cosine * missed * self.step_lengths[slot]:
             return False
         self.coefficients[count] = 1.0 / along
         return True

@@ -35,6 +35,21 @@ def multiply_transposed(matrix: Floats, operand: Floats, out: Floats) -> None:
             vector.add_scaled(out, operand[i], matrix[i], matrix.shape[1])
 
 
+def add_rows(target: Floats, scale: float, weights: Floats, matrix: Floats, count: int) -> None:
+    """Add scale * weights @ matrix[:count], four rows to a pass over the target."""
+    n, i = matrix.shape[1], 0
+    while i + 4 <= count:
+        a, b = scale * weights[i], scale * weights[i + 1]
+        c, d = scale * weights[i + 2], scale * weights[i + 3]
+        for j in range(n):
+            target[j] += (a * matrix[i, j] + b * matrix[i + 1, j]) + (
+                c * matrix[i + 2, j] + d * matrix[i + 3, j]
+            )
+        i += 4
+    for k in range(i, count):
+        vector.add_scaled(target, scale * weights[k], matrix[k], n)
+
+
 def absorb(factor: Floats, columns: Floats, length: int, diagonal: bool) -> None:
     """Add `length` least-squares rows to a factor by Householder reflections.
 
@@ -64,10 +79,7 @@ def absorb(factor: Floats, columns: Floats, length: int, diagonal: bool) -> None
 def solve_upper(upper: Floats, operand: Floats, size: int) -> None:
     """Overwrite `operand` with R⁻¹ operand."""
     for i in range(size - 1, -1, -1):
-        total = operand[i]
-        for j in range(i + 1, size):
-            total -= upper[i, j] * operand[j]
-        operand[i] = total / upper[i, i]
+        operand[i] = -vector.add_dot(-operand[i], upper[i], operand, i + 1, size) / upper[i, i]
 
 
 def solve_transposed(upper: Floats, operand: Floats, size: int) -> None:
@@ -114,8 +126,6 @@ def multiply_symmetric(upper: Floats, operand: Floats, out: Floats) -> None:
     vector.fill(out, 0.0)
     for i in range(n):
         value = operand[i]
-        total = upper[i, i] * value
+        out[i] += vector.add_dot(upper[i, i] * value, upper[i], operand, i + 1, n)
         for j in range(i + 1, n):
-            total += upper[i, j] * operand[j]
             out[j] += upper[i, j] * value
-        out[i] += total

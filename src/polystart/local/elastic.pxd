@@ -2,6 +2,7 @@ from libc cimport math
 from polystart.local cimport vector
 from polystart.local.linearisation cimport Linearisation
 from polystart.local.qp cimport ActiveSetQP
+from polystart.local.range_qp cimport make_qp
 
 cdef double LEAST_DAMPING, CLOSE_FIT, STEP_ERROR
 cdef Py_ssize_t TRIALS

@@ -11,6 +11,7 @@ import math
 from polystart.local import vector
 from polystart.local.linearisation import Linearisation
 from polystart.local.qp import ActiveSetQP
+from polystart.local.range_qp import make_qp
 
 LEAST_DAMPING = 1e-12
 TRIALS = 12
@@ -26,7 +27,7 @@ class ElasticStep:
 
     def __init__(self, model: Linearisation, limit: int) -> None:
         self.model = model
-        self.qp = ActiveSetQP(model.n + model.n_nonlinear, model.total - model.n, limit)
+        self.qp = make_qp(model.n + model.n_nonlinear, model.total - model.n, limit)
         self.length = 0.0
         self.limited = False
         n = self.model.n

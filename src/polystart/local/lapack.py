@@ -4,6 +4,7 @@ Arguments are the kernels' row-major work arrays, which LAPACK sees transposed. 
 only here, and only when needed.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,65 +18,63 @@ LEAST_RECIPROCAL_CONDITION = 1e-5
 """JᵀJ squares it, which leaves six figures."""
 
 
-def _lapack() -> Any:
-    from scipy.linalg import lapack
+@cache
+def _linalg() -> Any:
+    import scipy.linalg
 
-    return lapack
+    return scipy.linalg
 
 
-def factor_by_gram(columns: Any, scale: Any, gradient: Any, factor: Any) -> bool:
-    """Set the factor of J/scale from JᵀJ. False if J is too ill-conditioned for that."""
-    jacobian, inverse = np.asarray(columns), 1.0 / np.asarray(scale)
-    gram = jacobian @ jacobian.T
-    gram *= inverse
-    gram *= inverse[:, None]
-    root, failed = _lapack().dpotrf(gram.T)
-    if (
-        failed
-        or not _lapack().dtrcon(root / np.sqrt(gram.diagonal()))[0] > LEAST_RECIPROCAL_CONDITION
-    ):
+def multiply_rows(rows: Any, products: Any) -> None:
+    """Set the upper triangle of `products` to that of rows @ rows.T."""
+    out = np.asarray(products).T
+    _linalg().blas.dsyrk(1.0, np.asarray(rows).T, c=out, trans=1, lower=1, overwrite_c=1)
+
+
+def factor_by_gram(gram: Any, gradient: Any, factor: Any) -> bool:
+    """Set the factor of J from JᵀJ and Jᵀr. False if J is too ill-conditioned for that."""
+    lapack, square = _linalg().lapack, np.asarray(gram)
+    root, failed = lapack.dpotrf(square.T, lower=1)
+    if failed:
         return False
-    np.asarray(factor)[:, :-1] = root
-    np.asarray(factor)[:, -1] = _lapack().dtrtrs(root, np.asarray(gradient), trans=1)[0]
+    balanced = root / np.sqrt(square.diagonal())[:, None]
+    if not lapack.dtrcon(balanced, norm="I", uplo="L")[0] > LEAST_RECIPROCAL_CONDITION:
+        return False
+    np.asarray(factor)[:, :-1] = root.T
+    np.asarray(factor)[:, -1] = lapack.dtrtrs(root, np.asarray(gradient), lower=1)[0]
     return True
 
 
 def add_products(matrix: Any, rows: Any, weights: Floats | None) -> None:
-    """Add Σ weight × row rowᵀ to the matrix, of which only the upper triangle is ever read."""
-    n = len(matrix)
-    factors = np.asarray(rows)[:, :n]
-    np.asarray(matrix)[:, :n] += (factors.T if weights is None else factors.T * weights) @ factors
+    """Add Σ weight × row rowᵀ to the upper triangle of a square matrix."""
+    out = np.asarray(matrix).T
+    factors = np.asarray(rows)[:, : len(out)]
+    parts = [(1.0, factors)]
+    if weights is not None:
+        factors = factors * np.sqrt(np.abs(weights))[:, None]
+        negative = weights < 0.0
+        parts = [(1.0, factors[~negative]), (-1.0, factors[negative])]
+    for sign, part in parts:
+        if len(part):
+            _linalg().blas.dsyrk(sign, part.T, beta=1.0, c=out, lower=1, overwrite_c=1)
 
 
 def cholesky(matrix: Any) -> bool:
     square = np.asarray(matrix)[:, :-1]
-    root, failed = _lapack().dpotrf(square.T, lower=1)
+    root, failed = _linalg().lapack.dpotrf(square.T, lower=1, clean=0)
     square[...] = root.T
     return not failed
 
 
-def invert_transposed(factor: Any, basis: Any) -> None:
-    """Set the basis to R⁻ᵀ."""
-    np.asarray(basis)[...] = _lapack().dtrtri(np.asarray(factor)[:, :-1])[0].T
+def solve_transposed(factor: Any, rows: Any) -> None:
+    """Overwrite each row with R⁻ᵀ row."""
+    _linalg().lapack.dtrtrs(np.asarray(factor).T, np.asarray(rows).T, lower=1, overwrite_b=1)
 
 
-def hold_together(qp: Any, doubtful: float) -> bool:
-    """Factorise every row marked in `side` at once. False, with nothing done, if some depend."""
-    side, basis, n = np.asarray(qp.side), np.asarray(qp.basis), qp.n
-    rows = side.nonzero()[0]
-    k, bounds = len(rows), int((rows < n).sum())
-    if k > n:
-        return False
-    normals = np.asarray(qp.normals)[rows[bounds:] - n]
-    images = np.hstack((basis[:, rows[:bounds]], basis @ normals.T)) * side[rows]
-    lengths = np.sqrt(np.einsum("ij,ij->j", images, images))
-    reflectors, blocks, _ = _lapack().dgeqrt(min(k, 16), images)
-    if not (np.abs(reflectors.diagonal()) > doubtful * lengths).all():
-        return False
-    rotated = np.asarray(qp.rotated)
-    basis[...] = _lapack().dgemqrt(reflectors, blocks, basis.T, side="R", overwrite_c=1)[0].T
-    rotated[:] = _lapack().dgemqrt(reflectors, blocks, rotated[:, None], trans="T")[0][:, 0]
-    np.asarray(qp.triangle)[:k, :k] = np.triu(reflectors[:k])
-    np.asarray(qp.members)[:k] = rows
-    np.asarray(qp.lengths)[:k] = lengths
-    return True
+def measure_spreads(factor: Any, orthonormal: Any, spreads: Any) -> None:
+    """Set `spreads` to the length that each row of R⁻¹ has off the span of some orthonormal rows."""
+    inverse = np.triu(_linalg().lapack.dtrtri(np.asarray(factor)[:, :-1].T, lower=1)[0].T)
+    if len(orthonormal):
+        span = np.asarray(orthonormal)
+        inverse -= inverse @ span.T @ span
+    np.asarray(spreads)[:] = np.sqrt(np.einsum("ij,ij->i", inverse, inverse))

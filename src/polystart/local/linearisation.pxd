@@ -11,12 +11,13 @@ cdef Py_ssize_t CHUNK
 cdef class Linearisation:
     cdef readonly Evaluator evaluator
     cdef readonly Py_ssize_t n, m, n_nonlinear, first_nonlinear, total
-    cdef readonly bint is_large, tries_gram
+    cdef readonly bint is_large, uses_gram, has_factor
+    cdef Point point
     cdef readonly double precision, linear_tol, nonlinear_tol
     cdef readonly double residual_norm, magnitude, extent, noise
     cdef readonly double[::1] lower, upper, last_norms, recent_norms, influence, scale, gradient
     cdef readonly double[::1] values, row_scale, rounding, tolerance
-    cdef readonly double[:, ::1] linear, factor, chunk, normals
+    cdef readonly double[:, ::1] linear, factor, gram, chunk, normals
 
     @cython.locals(proven=double)
     cdef void enlarge_sizes(self, Point old, Point new) noexcept
@@ -26,11 +27,13 @@ cdef class Linearisation:
     cdef void rescale(self, Point point) noexcept
     @cython.locals(worst=double, reach=double)
     cdef double relative_violation(self, Point point) noexcept
-    cdef void factorise(self, Point point)
+    cdef void form_gram(self)
+    cdef void require_factor(self)
+    cdef void factorise(self, Point point) noexcept
     @cython.locals(terms=double, reach=double)
     cdef void update_row(self, Py_ssize_t row, Point point) noexcept
     cdef double natural_size(self, Py_ssize_t j, Point point) noexcept
-    @cython.locals(along=double)
+    @cython.locals(squares=double)
     cdef double add_squared_change(self, double total, double[::1] step) noexcept
     cdef double excess(self, Py_ssize_t row, double value) noexcept
     cpdef double infeasibility(self, double[::1] c) noexcept

@@ -74,7 +74,11 @@ class Linearisation:
         self.rounding = pool.zeros(total)
         self.tolerance = pool.zeros(total)
         self.is_large = self.m >= n and self.m * n * n > lapack.MUCH_WORK
-        self.tries_gram = False
+        self.uses_gram = False
+        if self.is_large:
+            self.gram = np.zeros((n, n))  # the upper triangle of the scaled JᵀJ
+        self.has_factor = False
+        self.point: Point | None = None
         self.residual_norm = 0.0
         self.magnitude = 0.0  # of the terms that cancel to give r
         self.extent = 0.0  # ‖D size‖: the length of a step as large as x itself
@@ -82,12 +86,19 @@ class Linearisation:
 
     def reset(self) -> None:
         vector.fill(self.recent_norms, 0.0)
-        self.tries_gram = self.is_large
+        self.uses_gram = self.is_large
 
     def update(self, point: Point) -> None:
         """Linearise at the point where the evaluator last took derivatives."""
         self.rescale(point)
-        self.factorise(point)
+        self.point, self.has_factor = point, False
+        dense.multiply(self.evaluator.residuals.columns, point.r, self.gradient)
+        for j in range(self.n):
+            self.gradient[j] /= self.scale[j]
+        if self.uses_gram:
+            self.form_gram()
+        else:
+            self.require_factor()
         for j in range(self.n):
             self.values[j] = point.x[j]
             self.row_scale[j] = 1.0 / self.scale[j]
@@ -146,15 +157,26 @@ class Linearisation:
                 worst = max(worst, excess / reach)
         return worst
 
+    def form_gram(self) -> None:
+        lapack.multiply_rows(self.evaluator.residuals.columns, self.gram)
+        for i in range(self.n):
+            scale = self.scale[i]
+            for j in range(i, self.n):
+                self.gram[i, j] /= scale * self.scale[j]
+
+    def require_factor(self) -> None:
+        """Set `factor`. With JᵀJ at hand, a step that uses a secant term does without it."""
+        if self.has_factor:
+            return
+        self.has_factor = True
+        if self.uses_gram:
+            self.uses_gram = lapack.factor_by_gram(self.gram, self.gradient, self.factor)
+        if not self.uses_gram:
+            assert self.point is not None
+            self.factorise(self.point)
+
     def factorise(self, point: Point) -> None:
         n, columns, chunk = self.n, self.evaluator.residuals.columns, self.chunk
-        dense.multiply(columns, point.r, self.gradient)
-        for j in range(n):
-            self.gradient[j] /= self.scale[j]
-        if self.tries_gram:
-            if lapack.factor_by_gram(columns, self.scale, self.gradient, self.factor):
-                return
-            self.tries_gram = False
         dense.clear(self.factor)
         first = 0
         while first < self.m:
@@ -202,10 +224,14 @@ class Linearisation:
 
     def add_squared_change(self, total: float, step: Floats) -> float:
         """Return total + ‖R u‖², the squared change in the linearised residuals over a step."""
+        if not self.has_factor:
+            squares = 0.0
+            for i in range(self.n):
+                half = 0.5 * self.gram[i, i] * step[i]
+                squares += step[i] * vector.add_dot(half, self.gram[i], step, i + 1, self.n)
+            return total + 2.0 * max(squares, 0.0)
         for i in range(self.n):
-            along = 0.0
-            for j in range(i, self.n):
-                along += self.factor[i, j] * step[j]
+            along = vector.add_dot(0.0, self.factor[i], step, i, self.n)
             total += along * along
         return total
 

@@ -1,6 +1,7 @@
 cimport cython
 from polystart.local cimport vector
 from polystart.local.qp cimport ActiveSetQP
+from polystart.local.range_qp cimport make_qp
 
 cdef double EPS, ROUNDINGS, UNDERFLOW
 cdef Py_ssize_t PASSES, BALANCING_SWEEPS

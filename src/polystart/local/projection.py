@@ -3,7 +3,7 @@
 import numpy as np
 
 from polystart.local import vector
-from polystart.local.qp import ActiveSetQP
+from polystart.local.range_qp import make_qp
 from polystart.problem.arrays import Floats
 from polystart.problem.problem import Problem
 
@@ -27,7 +27,7 @@ class Projection:
         self.upper = np.concatenate((problem.upper, problem.linear_upper))
         self.tolerance = tolerance
         self.violation = 0.0
-        self.qp = ActiveSetQP(self.n, len(problem.linear), limit)
+        self.qp = make_qp(self.n, len(problem.linear), limit)
         for j in range(self.n):
             self.qp.factor[j, j] = 1.0
 

@@ -4,11 +4,10 @@ from polystart.local cimport dense, vector
 from polystart.local.pool cimport Pool
 
 cdef double INF, DEPENDENT, DOUBTFUL, SLOPE_ERROR
-cdef Py_ssize_t FEW_ROWS
 
 cdef class ActiveSetQP:
     cdef readonly Py_ssize_t n, total, limit, iterations, size
-    cdef readonly bint exhausted, has_basis, is_large
+    cdef readonly bint exhausted, has_basis
     cdef public object observer
     cdef readonly double[:, ::1] factor, normals, basis, triangle
     cdef readonly double[::1] lower, upper, rounding, slope_error, allowance, step, multipliers
@@ -17,10 +16,11 @@ cdef class ActiveSetQP:
 
     cpdef bint solve(self)
     cpdef bint solve_again(self, double[::1] gradient_change)
+    cdef void shift_gradient(self, double[::1] change) noexcept
     cdef bint complete(self)
-    @cython.locals(marked=Py_ssize_t)
     cdef void hold_working_set(self, double least_sine)
-    cdef void hold(self, Py_ssize_t row, Py_ssize_t side, double least_sine)
+    cdef void hold_marked(self, double least_sine)
+    cdef void hold(self, Py_ssize_t row, Py_ssize_t side, double free, double least_sine) noexcept
     cdef double target(self, Py_ssize_t row, Py_ssize_t side) noexcept
     cdef double value(self, Py_ssize_t row) noexcept
     cdef Py_ssize_t most_violated(self) noexcept
@@ -29,12 +29,15 @@ cdef class ActiveSetQP:
     cdef Py_ssize_t first_to_release(self, double length) noexcept
     cdef bint release_wrong_sign(self)
     cdef void count(self, Py_ssize_t row, Py_ssize_t side)
-    cdef void form_basis(self)
-    cdef double project(self, Py_ssize_t row, Py_ssize_t side)
+    cdef void form_basis(self) noexcept
+    cdef double project(self, Py_ssize_t row, Py_ssize_t side) noexcept
     cdef void add(self, Py_ssize_t row, Py_ssize_t side) noexcept
+    cdef void extend_basis(self) noexcept
     cdef void drop(self, Py_ssize_t position)
     cdef void rotate(self, Py_ssize_t i, Py_ssize_t k, double cosine, double sine) noexcept
     cdef void minimise_on_working_set(self) noexcept
-    cdef double damping_sensitivity(self) noexcept
+    cdef void measure_gaps(self) noexcept
+    cpdef double damping_sensitivity(self) noexcept
+    cpdef double free_squares(self) noexcept
     @cython.locals(total=double)
-    cdef double spread(self, Py_ssize_t variable)
+    cpdef void measure_spreads(self, double[::1] spreads)

@@ -13,7 +13,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from polystart.local import dense, lapack, vector
+from polystart.local import dense, vector
 from polystart.local.pool import Pool
 from polystart.problem.arrays import Floats
 
@@ -24,8 +24,6 @@ DOUBTFUL = 1e-6
 """Below this sine a row does not enter on a warm start; it has to be violated first."""
 SLOPE_ERROR = 1e-14
 """The rounding error of a unit normal."""
-FEW_ROWS = 4
-"""Up to this many rows are added one by one faster than LAPACK adds them together."""
 
 
 class ActiveSetQP:
@@ -37,7 +35,6 @@ class ActiveSetQP:
         self.n = n
         self.total = total
         self.limit = limit
-        self.is_large = n >= lapack.MANY_VARIABLES
         self.factor = np.zeros((n, n + 1))
         self.normals = np.zeros((n_rows, n))
         self.lower = pool.full(total, -INF)
@@ -75,14 +72,17 @@ class ActiveSetQP:
 
     def solve_again(self, gradient_change: Floats) -> bool:
         """Solve after a change in Rᵀw, and in the sides if the caller made any. R is as it was."""
+        self.shift_gradient(gradient_change)
+        return self.complete()
+
+    def shift_gradient(self, change: Floats) -> None:
         n = self.n
         if self.has_basis:
-            dense.multiply(self.basis, gradient_change, self.work)
+            dense.multiply(self.basis, change, self.work)
         else:
-            vector.copy(self.work, gradient_change, n)
+            vector.copy(self.work, change, n)
             dense.solve_transposed(self.factor, self.work, n)
         vector.add_scaled(self.rotated, 1.0, self.work, n)
-        return self.complete()
 
     def complete(self) -> bool:
         self.iterations = 0
@@ -108,29 +108,26 @@ class ActiveSetQP:
         self.has_basis = False
         for j in range(self.n):
             self.rotated[j] = self.factor[j, self.n]
-        marked = 0
         for row in range(self.total):
             self.set_aside[row] = 0
             if self.lower[row] == self.upper[row]:
                 self.side[row] = 1
             elif self.side[row] != 0 and abs(self.target(row, self.side[row])) == INF:
                 self.side[row] = 0
-            marked += abs(self.side[row])
-        if self.is_large and marked > FEW_ROWS:
-            self.form_basis()
-            if lapack.hold_together(self, least_sine):
-                self.size = marked
-                return
+        self.hold_marked(least_sine)
+
+    def hold_marked(self, least_sine: float) -> None:
         for row in range(self.total):
             if self.lower[row] == self.upper[row]:
-                self.hold(row, 1, least_sine)
+                self.hold(row, 1, self.project(row, 1), least_sine)
         for row in range(self.total):
-            if self.side[row] != 0 and self.lower[row] != self.upper[row]:
-                self.hold(row, self.side[row], least_sine)
+            side = self.side[row]
+            if side != 0 and self.lower[row] != self.upper[row]:
+                self.hold(row, side, self.project(row, side), least_sine)
 
-    def hold(self, row: int, side: int, least_sine: float) -> None:
+    def hold(self, row: int, side: int, free: float, least_sine: float) -> None:
+        """Add the row last projected, if enough of it is `free` of the working set."""
         self.side[row] = 0
-        free = self.project(row, side)
         if free > least_sine * least_sine * vector.dot(self.image, self.image, self.n):
             self.add(row, side)
 
@@ -216,9 +213,6 @@ class ActiveSetQP:
     def form_basis(self) -> None:
         """Set B = R⁻ᵀ. Put off until a row needs it, because most steps meet no constraint."""
         self.has_basis = True
-        if self.is_large:
-            lapack.invert_transposed(self.factor, self.basis)
-            return
         for i in range(self.n):
             column = self.basis[i]
             vector.fill(column, 0.0)
@@ -247,35 +241,40 @@ class ActiveSetQP:
         return free
 
     def add(self, row: int, side: int) -> None:
-        """Append the row last projected, with one pivoted Householder reflection."""
-        n, k, image = self.n, self.size, self.image
-        self.lengths[k] = vector.norm(image, n)
-        largest, free = k, 0.0
-        for i in range(k, n):
-            free += image[i] * image[i]
-            if abs(image[i]) > abs(image[largest]):
-                largest = i
-        image[k], image[largest] = image[largest], image[k]
-        self.rotate(k, largest, 0.0, 1.0)
-        size = math.copysign(math.sqrt(free), image[k])
-        image[k] += size
-        inverse = 1.0 / (size * image[k])
-        vector.fill(self.work, 0.0)
-        along = 0.0
-        for i in range(k, n):
-            if image[i] != 0.0:
-                vector.add_scaled(self.work, image[i], self.basis[i], n)
-                along += image[i] * self.rotated[i]
-        for i in range(k, n):
-            if image[i] != 0.0:
-                vector.add_scaled(self.basis[i], -inverse * image[i], self.work, n)
-                self.rotated[i] -= inverse * image[i] * along
-        for i in range(k):
-            self.triangle[i, k] = image[i]
-        self.triangle[k, k] = -size
+        """Append the row last projected."""
+        k = self.size
+        self.lengths[k] = vector.norm(self.image, self.n)
+        self.extend_basis()
+        for i in range(k + 1):
+            self.triangle[i, k] = self.image[i]
         self.members[k] = row
         self.side[row] = side
         self.size += 1
+
+    def extend_basis(self) -> None:
+        """Gather what `image` has off the set into one element, by a pivoted reflection."""
+        n, k = self.n, self.size
+        largest, free = k, 0.0
+        for i in range(k, n):
+            free += self.image[i] * self.image[i]
+            if abs(self.image[i]) > abs(self.image[largest]):
+                largest = i
+        self.image[k], self.image[largest] = self.image[largest], self.image[k]
+        self.rotate(k, largest, 0.0, 1.0)
+        size = math.copysign(math.sqrt(free), self.image[k])
+        self.image[k] += size
+        inverse = 1.0 / (size * self.image[k])
+        vector.fill(self.work, 0.0)
+        along = 0.0
+        for i in range(k, n):
+            if self.image[i] != 0.0:
+                vector.add_scaled(self.work, self.image[i], self.basis[i], n)
+                along += self.image[i] * self.rotated[i]
+        for i in range(k, n):
+            if self.image[i] != 0.0:
+                vector.add_scaled(self.basis[i], -inverse * self.image[i], self.work, n)
+                self.rotated[i] -= inverse * self.image[i] * along
+        self.image[k] = -size
 
     def drop(self, position: int) -> None:
         row, triangle = self.members[position], self.triangle
@@ -323,15 +322,19 @@ class ActiveSetQP:
         vector.copy(self.dual, self.rotated, k)
         # The second pass removes the error that an ill-conditioned R leaves in the first.
         for _ in range(2):
-            for position in range(k):
-                row = self.members[position]
-                side = self.side[row]
-                self.work[position] = side * (self.target(row, side) - self.value(row))
+            self.measure_gaps()
             dense.solve_transposed(self.triangle, self.work, k)
             for position in range(k):
                 vector.add_scaled(self.step, self.work[position], self.basis[position], n)
                 self.dual[position] += self.work[position]
         dense.solve_upper(self.triangle, self.dual, k)
+
+    def measure_gaps(self) -> None:
+        """Set `work` to what the step lacks of each side in the working set."""
+        for position in range(self.size):
+            row = self.members[position]
+            side = self.side[row]
+            self.work[position] = side * (self.target(row, side) - self.value(row))
 
     def damping_sensitivity(self) -> float:
         """Return -½ d‖u‖²/dμ, were μI added to RᵀR with the working set unchanged."""
@@ -345,11 +348,16 @@ class ActiveSetQP:
             total += along * along
         return total
 
-    def spread(self, variable: int) -> float:
-        """How far a variable moves along the working set for a unit change in ‖R u‖."""
+    def free_squares(self) -> float:
+        """The part of ‖w‖² that a step along the working set can remove."""
+        return vector.add_dot(0.0, self.rotated, self.rotated, self.size, self.n)
+
+    def measure_spreads(self, spreads: Floats) -> None:
+        """How far each variable moves along the working set for a unit change in ‖R u‖."""
         if not self.has_basis:
             self.form_basis()
-        total = 0.0
-        for i in range(self.size, self.n):
-            total += self.basis[i, variable] * self.basis[i, variable]
-        return math.sqrt(total)
+        for j in range(self.n):
+            total = 0.0
+            for i in range(self.size, self.n):
+                total += self.basis[i, j] * self.basis[i, j]
+            spreads[j] = math.sqrt(total)

@@ -29,6 +29,7 @@ cdef class LocalSolver:
     cdef object check_function(self, bint of_constraints, object depth, object columns)
     cdef void choose_typical_sizes(self) noexcept
     cdef Sqp workspace(self)
-    @cython.locals(solver=LocalSolver)
-    cpdef object solve_relaxed(self, object problem, object start, object options)
     cdef object failure(self, object status, object error)
+
+@cython.locals(solver=LocalSolver)
+cpdef object solve_relaxed(object problem, object start, object options)

@@ -179,19 +179,13 @@ class LocalSolver:
             upper = np.concatenate((self.projection.upper, sides[1]))
             model = Linearisation(self.problem, self.options, evaluator, lower, upper)
             self.sqp = Sqp(model, self.options, self.qp_limit(evaluator.constraints.size))
-            restorer = Restorer(self.sqp, self.problem, self.options, self.solve_relaxed)
+            restorer = Restorer(self.sqp, self.problem, self.options, solve_relaxed)
             self.descent = Descent(self.sqp, self.given, restorer)
             self.layout = self.stack.layout(0)
             self.detail_below = INF  # The detail is how a caller learns of new sizes.
             if self.inspector is not None:
                 self.inspector.attach(self.sqp)
         return self.sqp
-
-    def solve_relaxed(self, problem: Problem, start: Floats, options: Options) -> Floats:
-        """What the model raises passes through, to end the solve that this one serves."""
-        solver = LocalSolver(problem, options)
-        solver.origin_array[...] = start
-        return solver.attempt().x
 
     def failure(self, status: Status, error: BaseException | None) -> End:
         """An end without derivatives, at the last point the solve had accepted."""
@@ -212,3 +206,10 @@ class LocalSolver:
             None,
             error,
         )
+
+
+def solve_relaxed(problem: Problem, start: Floats, options: Options) -> Floats:
+    """What the model raises passes through, to end the solve that this one serves."""
+    solver = LocalSolver(problem, options)
+    solver.origin_array[...] = start
+    return solver.attempt().x

@@ -6,6 +6,7 @@ from polystart.local.curvature cimport Curvature
 from polystart.local.elastic cimport ElasticStep
 from polystart.local.linearisation cimport Linearisation
 from polystart.local.qp cimport ActiveSetQP
+from polystart.local.range_qp cimport make_qp
 
 cdef double INF, NORMAL_SHARE, LEAST_DAMPING, LEAST_QP_DAMPING, LEAST_SECANT_DAMPING, CLOSE_FIT
 cdef double ROUGH_FIT, NEARLY_FEASIBLE, DIFFERENCED_SLOPE_ERROR, EXACT_SLOPE_ERROR, UNMET
@@ -20,7 +21,7 @@ cdef class Subproblem:
     cdef readonly double[::1] step, multipliers, gradient, work
     cdef double[:, ::1] columns, hessian
     cdef readonly double length, damping, least_damping, curvature_size, margin
-    cdef readonly bint limited, relaxed, modified, by_cholesky, lenient
+    cdef readonly bint limited, relaxed, modified, by_cholesky, lenient, is_large
     cdef readonly Py_ssize_t iterations
 
     cdef void reset(self) noexcept
@@ -33,7 +34,7 @@ cdef class Subproblem:
     cdef bint fit_radius(self, double radius)
     cdef void prepare_hessian(self)
     cdef bint solve_damped(self, double damping)
-    cdef void factorise_gauss_newton(self, double damping) noexcept
+    cdef void factorise_gauss_newton(self, double damping)
     @cython.locals(stiffness=double)
     cdef bint factorise_secant_model(self, double damping)
     cdef bint has_working_set(self) noexcept

@@ -16,7 +16,7 @@ from polystart.local.curvature import Curvature
 from polystart.local.elastic import ElasticStep
 from polystart.local.linearisation import Linearisation
 from polystart.local.pool import Pool
-from polystart.local.qp import ActiveSetQP
+from polystart.local.range_qp import make_qp
 from polystart.problem.arrays import Floats
 
 INF = float("inf")
@@ -50,7 +50,7 @@ class Subproblem:
         n = model.n
         self.model = model
         self.curvature = curvature
-        self.qp = ActiveSetQP(n, model.total - n, limit)
+        self.qp = make_qp(n, model.total - n, limit)
         self.qp.normals = model.normals
         self.elastic: ElasticStep | None = None
         self.step = pool.zeros(n)
@@ -64,7 +64,8 @@ class Subproblem:
         self.iterations = 0
         self.least_damping = LEAST_DAMPING if model.total == n else LEAST_QP_DAMPING
         # Each trial damping costs a factorisation, so a large problem fits the radius roughly.
-        self.margin = ROUGH_FIT if self.qp.is_large else CLOSE_FIT
+        self.is_large = n >= lapack.MANY_VARIABLES
+        self.margin = ROUGH_FIT if self.is_large else CLOSE_FIT
         self.by_cholesky = False
         self.columns = np.zeros((n + 1, n))
         self.hessian = np.zeros((n, n))
@@ -195,20 +196,27 @@ class Subproblem:
         return True
 
     def prepare_hessian(self) -> None:
+        model, n, in_use = self.model, self.model.n, self.curvature.in_use
         self.curvature_size = 0.0
-        self.by_cholesky = self.curvature.in_use or (self.qp.is_large and self.model.tries_gram)
+        if not in_use:
+            model.require_factor()
+        self.by_cholesky = in_use or (self.is_large and model.uses_gram)
         if not self.by_cholesky:
             return
-        n, factor, hessian = self.model.n, self.model.factor, self.hessian
+        if in_use:
+            self.curvature_size = self.curvature.largest
         for i in range(n):
             for j in range(i, n):
-                hessian[i, j] = self.curvature.matrix[i, j] if self.curvature.in_use else 0.0
-                self.curvature_size = max(self.curvature_size, abs(hessian[i, j]))
-        if self.qp.is_large:
-            lapack.add_products(hessian, factor, None)
-            return
-        for k in range(n):
-            dense.add_outer(hessian, 1.0, factor[k])
+                self.hessian[i, j] = self.curvature.matrix[i, j] if in_use else 0.0
+        if model.uses_gram:
+            for i in range(n):
+                for j in range(i, n):
+                    self.hessian[i, j] += model.gram[i, j]
+        elif self.is_large:
+            lapack.add_products(self.hessian, model.factor, None)
+        else:
+            for k in range(n):
+                dense.add_outer(self.hessian, 1.0, model.factor[k])
 
     def solve_damped(self, damping: float) -> bool:
         self.modified = False
@@ -223,13 +231,14 @@ class Subproblem:
         return solved and math.isfinite(self.length)
 
     def factorise_gauss_newton(self, damping: float) -> None:
-        n, factor = self.model.n, self.qp.factor
+        n = self.model.n
+        self.model.require_factor()
         dense.clear(self.columns)
         for i in range(n):
             self.columns[i, i] = math.sqrt(damping)
             for j in range(i, n + 1):
-                factor[i, j] = self.model.factor[i, j]
-        dense.absorb(factor, self.columns, n, True)
+                self.qp.factor[i, j] = self.model.factor[i, j]
+        dense.absorb(self.qp.factor, self.columns, n, True)
         self.damping = damping
 
     def factorise_secant_model(self, damping: float) -> bool:
@@ -249,7 +258,7 @@ class Subproblem:
                 factor[i, i] += damping
             if stiffness > 0.0:
                 self.stiffen(stiffness)
-            if lapack.cholesky(factor) if self.qp.is_large else dense.cholesky(factor):
+            if lapack.cholesky(factor) if self.is_large else dense.cholesky(factor):
                 dense.solve_transposed(factor, self.gradient, n)
                 for i in range(n):
                     factor[i, n] = self.gradient[i]

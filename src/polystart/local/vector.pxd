@@ -3,23 +3,39 @@ cimport numpy as cnp
 from libc.math cimport sqrt
 
 
-cdef inline double dot(double[::1] a, double[::1] b, Py_ssize_t length) noexcept:
-    # Separate running sums let the compiler vectorise without reordering anything itself.
-    cdef double sums[8]
-    cdef double total = 0.0
-    cdef Py_ssize_t i = 0, k
-    if length >= 16:
-        for k in range(8):
-            sums[k] = 0.0
-        while i + 8 <= length:
-            for k in range(8):
-                sums[k] += a[i + k] * b[i + k]
-            i += 8
-        for k in range(8):
-            total += sums[k]
-    for k in range(i, length):
-        total += a[k] * b[k]
+cdef inline double long_dot(double* a, double* b, Py_ssize_t length) noexcept:
+    # Separate running sums let the compiler vectorise without reordering anything itself. In an
+    # array they would stay in memory, which is three times as slow.
+    cdef double s0 = 0.0, s1 = 0.0, s2 = 0.0, s3 = 0.0, s4 = 0.0, s5 = 0.0, s6 = 0.0, s7 = 0.0
+    cdef Py_ssize_t i
+    for i in range(length >> 3):
+        s0 += a[0] * b[0]
+        s1 += a[1] * b[1]
+        s2 += a[2] * b[2]
+        s3 += a[3] * b[3]
+        s4 += a[4] * b[4]
+        s5 += a[5] * b[5]
+        s6 += a[6] * b[6]
+        s7 += a[7] * b[7]
+        a += 8
+        b += 8
+    s0 = s0 + s1 + s2 + s3 + s4 + s5 + s6 + s7
+    for i in range(length & 7):
+        s0 += a[i] * b[i]
+    return s0
+
+
+cdef inline double add_dot(double total, double[::1] a, double[::1] b, Py_ssize_t first, Py_ssize_t last) noexcept:
+    cdef Py_ssize_t i
+    if last - first >= 16:
+        return total + long_dot(&a[first], &b[first], last - first)
+    for i in range(first, last):
+        total += a[i] * b[i]
     return total
+
+
+cdef inline double dot(double[::1] a, double[::1] b, Py_ssize_t length) noexcept:
+    return add_dot(0.0, a, b, 0, length)
 
 
 cdef inline double norm(double[::1] a, Py_ssize_t length) noexcept:

@@ -15,6 +15,11 @@ def dot(a: Floats, b: Floats, length: int) -> float:
     return np.dot(a[:length], b[:length])
 
 
+def add_dot(total: float, a: Floats, b: Floats, first: int, last: int) -> float:
+    """Return `total` plus the products from element `first` up to `last`."""
+    return total + np.dot(a[first:last], b[first:last])
+
+
 def norm(a: Floats, length: int) -> float:
     return math.sqrt(dot(a, a, length))
 

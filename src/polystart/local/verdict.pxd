@@ -18,7 +18,6 @@ cdef class Verdict:
     cdef object better(self)
     cdef object status_if_left(self, object status)
     cdef object first_order_status(self, object stop)
-    @cython.locals(squares=double)
     cdef bint step_would_gain(self)
     @cython.locals(terms=double, slope=double, term=double, allowed=double, unseen=bint, is_met=bint)
     cdef list find_suspects(self, bint root)

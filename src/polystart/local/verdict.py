@@ -36,8 +36,9 @@ class Verdict:
         self.sqp = sqp
         self.given = given
         self.accuracy = Accuracy(sqp.optimality)
-        self.slopes = Pool().zeros(sqp.model.n)  # of the Lagrangian, for the suspect variables
-        self.pulls = Pool().zeros(sqp.model.total)
+        pool = Pool()
+        self.slopes = pool.zeros(sqp.model.n)  # of the Lagrangian, for the suspect variables
+        self.pulls = pool.zeros(sqp.model.total)
         self.finding: Finding | None = None
 
     def judge(self, stop: Stop) -> Status:
@@ -91,10 +92,7 @@ class Verdict:
 
     def step_would_gain(self) -> bool:
         """Whether an undamped Gauss-Newton step along the working set promises a lower cost."""
-        qp, squares = self.sqp.subproblem.qp, 0.0
-        for i in range(qp.size, qp.n):
-            squares += qp.rotated[i] * qp.rotated[i]
-        return squares > 2.0 * LOWER * self.sqp.point.cost
+        return self.sqp.subproblem.qp.free_squares() > 2.0 * LOWER * self.sqp.point.cost
 
     def find_suspects(self, root: bool) -> list[int]:
         """The variables whose column is not orthogonal to r, or is too faint to tell."""
@@ -145,7 +143,7 @@ class Verdict:
         for j in range(sqp.model.n):
             if sqp.subproblem.qp.side[j] != 0:
                 continue
-            if abs(x[j] - origin[j]) <= UNMOVED * size[j] and sqp.subproblem.qp.spread(j) > FREE:
+            if abs(x[j] - origin[j]) <= UNMOVED * size[j] and self.accuracy.spreads[j] > FREE:
                 return True
             for k in range(j):
                 if (

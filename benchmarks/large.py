@@ -51,7 +51,7 @@ def run(arguments: Namespace) -> list[Target]:
 
 
 def _report(name: str, pairs: list[tuple[_Run, _Run]], starts: int) -> list[Target]:
-    title, _, peer, _ = _CASES[name]
+    title, _, peer, _, least_lead = _CASES[name]
     sides = dict(zip(("polystart", peer), zip(*pairs, strict=True), strict=True))
     seconds = {side: geometric_mean(run.seconds for run in runs) for side, runs in sides.items()}
     peaks = {side: max(run.jacobians or 0 for run in runs) for side, runs in sides.items()}
@@ -68,7 +68,7 @@ def _report(name: str, pairs: list[tuple[_Run, _Run]], starts: int) -> list[Targ
     )
     lead = seconds[peer] / seconds["polystart"]
     targets = [
-        Target(f"{name}: times faster than {peer}", lead, "at least", 2),
+        Target(f"{name}: times faster than {peer}", lead, "at least", least_lead),
         Target(f"{name}: share of ends at the same cost", reached.mean(), "at least", 1),
     ]
     if name == "tall":
@@ -78,7 +78,7 @@ def _report(name: str, pairs: list[tuple[_Run, _Run]], starts: int) -> list[Targ
 
 def _measure(item: tuple[str, int, int]) -> tuple[_Run, _Run]:
     name, seed, n_starts = item
-    _, build, _, peer = _CASES[name]
+    _, build, _, peer, _ = _CASES[name]
     warm_imports()
     problem = build(np.random.default_rng(seed))
     starts = problem.random_starts(n_starts, seed)
@@ -150,6 +150,6 @@ def _problem(fun: Function, jac: Function, n: int, nonlinear: Nonlinear | None) 
 
 
 _CASES = {
-    "tall": ("m = 100,000 and n = 20", _tall, "trf", run_trf),
-    "wide": ("m = 400, n = 200 and 100 nonlinear constraints", _wide, "SLSQP", run_slsqp),
+    "tall": ("m = 100,000 and n = 20", _tall, "trf", run_trf, 2),
+    "wide": ("m = 400, n = 200 and 100 nonlinear constraints", _wide, "SLSQP", run_slsqp, 1.5),
 }

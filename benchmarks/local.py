@@ -54,7 +54,7 @@ def run(arguments: Namespace) -> list[Target]:
         targets.append(Target("NIST: times faster than MINPACK", lead, "at least", 1))
     if constrained := [each for each in constrained if each.name in names]:
         scores = _random_starts("Constrained", constrained, _CONSTRAINED_SOLVERS, arguments)
-        targets += _against("Constrained", scores, "SLSQP", call_ratio=0.65, overhead=2.5)
+        targets += _against("Constrained", scores, "SLSQP", call_ratio=0.65, overhead=2.3)
         solved = scores["polystart"].problems_solved
         targets.append(Target("Constrained: problems solved", solved, "at least", len(constrained)))
     return targets

@@ -5,15 +5,21 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from polystart.local.qp import ActiveSetQP
+from polystart.local.range_qp import RangeSpaceQP
 
-quick = settings(max_examples=150, derandomize=True, deadline=None)
-shapes = {"seed": st.integers(0, 2**32 - 1), "n": st.integers(1, 7), "rows": st.integers(0, 9)}
+quick = settings(max_examples=250, derandomize=True, deadline=None)
+shapes = {
+    "form": st.sampled_from([ActiveSetQP, RangeSpaceQP]),
+    "seed": st.integers(0, 2**32 - 1),
+    "n": st.integers(1, 7),
+    "rows": st.integers(0, 9),
+}
 
 
-def make(seed, n, rows, feasible=True, condition=1e2):
+def make(form, seed, n, rows, feasible=True, condition=1e2):
     """A QP with equalities, ranges, infinite sides and repeated rows."""
     rng = np.random.default_rng(seed)
-    qp = ActiveSetQP(n, rows, 1000)
+    qp = form(n, rows, 1000)
     matrix = np.linalg.qr(rng.normal(size=(n, n)))[0] * np.geomspace(1, 1 / condition, n)
     np.asarray(qp.factor)[:] = np.column_stack((np.linalg.qr(matrix.T)[1], rng.normal(size=n)))
     normals = np.asarray(qp.normals)
@@ -48,16 +54,16 @@ def assert_optimal(qp, tolerance):
 
 @quick
 @given(**shapes, condition=st.sampled_from([1.0, 1e3, 1e7]))
-def test_the_solution_satisfies_the_optimality_conditions(seed, n, rows, condition):
-    qp = make(seed, n, rows, condition=condition)
+def test_the_solution_satisfies_the_optimality_conditions(form, seed, n, rows, condition):
+    qp = make(form, seed, n, rows, condition=condition)
     assert qp.solve()
     assert_optimal(qp, 1e-7)
 
 
 @quick
 @given(**shapes)
-def test_any_warm_start_leads_to_the_same_step(seed, n, rows):
-    cold, warm = make(seed, n, rows), make(seed, n, rows)
+def test_any_warm_start_leads_to_the_same_step(form, seed, n, rows):
+    cold, warm = make(form, seed, n, rows), make(form, seed, n, rows)
     np.asarray(warm.side)[:] = np.random.default_rng(seed).integers(-1, 2, n + rows)
     assert cold.solve()
     assert warm.solve()
@@ -66,8 +72,8 @@ def test_any_warm_start_leads_to_the_same_step(seed, n, rows):
 
 @quick
 @given(**shapes)
-def test_infeasibility_agrees_with_a_linear_program(seed, n, rows):
-    qp = make(seed, n, rows, feasible=False)
+def test_infeasibility_agrees_with_a_linear_program(form, seed, n, rows):
+    qp = make(form, seed, n, rows, feasible=False)
     matrix = np.vstack((every_row(qp), -every_row(qp)))
     limits = np.concatenate((np.asarray(qp.upper), -np.asarray(qp.lower)))
     finite = np.isfinite(limits)
@@ -86,11 +92,16 @@ def test_the_right_working_set_needs_no_iteration():
     assert qp.iterations == 0
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_a_large_warm_start_is_factorised_at_once(seed):
-    qp = make(seed, 50, 20 if seed % 2 else 2)
-    assert qp.solve()
-    cold = np.array(qp.step)
-    assert qp.solve()
-    assert np.asarray(qp.step) == pytest.approx(cold, abs=1e-8)
-    assert_optimal(qp, 1e-8)
+@pytest.mark.parametrize("condition", [1e2, 1e7])
+@pytest.mark.parametrize("seed", range(4))
+def test_both_forms_agree_on_a_large_problem(seed, condition):
+    change, answers = np.random.default_rng(seed).normal(size=50) / condition, []
+    for form in (ActiveSetQP, RangeSpaceQP):
+        qp, spreads = make(form, seed, 50, 20 if seed % 2 else 2, condition=condition), np.zeros(50)
+        assert qp.solve()
+        assert qp.solve()  # from its own working set
+        assert_optimal(qp, 1e-8)
+        assert qp.solve_again(change)
+        qp.measure_spreads(spreads)
+        answers.append([*qp.step, *spreads, qp.free_squares(), qp.damping_sensitivity()])
+    assert answers[1] == pytest.approx(answers[0], rel=1e-6, abs=1e-6)

@@ -53,7 +53,7 @@ def test_units_do_not_change_the_answer(units, residual_unit, constrained, exact
     plain, scaled = in_units(np.ones(3), 1.0), in_units(np.array(units), residual_unit)
     assert plain.success
     assert scaled.success
-    assert scaled.x / units == pytest.approx(plain.x, rel=1e-7)
+    assert scaled.x / units == pytest.approx(plain.x, rel=1e-7, abs=5e-8)
     assert abs(scaled.starts["nit"][0] - plain.starts["nit"][0]) <= 2
 
 

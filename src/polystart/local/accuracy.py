@@ -1,7 +1,6 @@
 """How well a final point is determined, which decides whether two ends are one minimum."""
 
 from polystart.local.optimality import Optimality
-from polystart.local.pool import Pool
 
 WEAK = 1e6
 """A variable this much freer than its own column suggests lies along a nearly flat direction."""
@@ -35,7 +34,7 @@ class Accuracy:
         self.optimality = optimality
         self.model = self.optimality.model
         self.subproblem = self.optimality.subproblem
-        pool = Pool()
+        pool = self.model.evaluator.pool
         self.x = pool.zeros(self.model.n)
         self.spreads = pool.zeros(self.model.n)  # in u, for a unit change in r
         self.cost = 0.0

@@ -17,7 +17,6 @@ import numpy as np
 from polystart.local import dense, lapack, vector
 from polystart.local.evaluator import Point
 from polystart.local.linearisation import Linearisation
-from polystart.local.pool import Pool
 from polystart.problem.arrays import Floats
 
 SLOW = 0.2
@@ -38,24 +37,24 @@ class Curvature:
     """The secant terms, and their sum in scaled variables. Only upper triangles are stored."""
 
     def __init__(self, model: Linearisation) -> None:
-        pool = Pool()
         n, n_nonlinear = model.n, model.n_nonlinear
         self.model = model
-        self.matrix = np.zeros((n, n))
+        pool = self.model.evaluator.pool
+        self.matrix = pool.rows(n, n)
         self.largest = 0.0  # of its elements
         self.in_use = False
         self.learning = False
         self.reset_frequency = 0
         self.was_reset = False
-        self.residual_term = np.zeros((n, n))
+        self.residual_term = pool.rows(n, n)
         self.residual_term_helps = False
         self.memory = min(n + 1, max(LEAST_MEMORY, MEMORY_VALUES // (n * n_nonlinear + 1)))
         self.stored = 0
-        self.steps = np.zeros((self.memory, n))
-        self.scaled_steps = np.zeros((self.memory, n))
+        self.steps = pool.rows(self.memory, n)
+        self.scaled_steps = pool.rows(self.memory, n)
         self.step_lengths = pool.zeros(self.memory)
         self.changes = np.zeros((self.memory, n_nonlinear, n))
-        self.terms = np.zeros((self.memory * n_nonlinear, n))
+        self.terms = pool.rows(self.memory * n_nonlinear, n)
         self.coefficients = pool.zeros(self.memory * n_nonlinear)
         self.least_cosine = LEAST_COSINE / math.sqrt(n)
         self.weights = pool.zeros(n_nonlinear)

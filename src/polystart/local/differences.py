@@ -13,7 +13,6 @@ import numpy as np
 
 from polystart.local import vector
 from polystart.local.options import Options
-from polystart.local.pool import Pool
 from polystart.local.sampler import Sampler
 from polystart.problem.arrays import Floats
 from polystart.problem.problem import Problem
@@ -50,9 +49,8 @@ class Differences:
     """Completes a sampler's Jacobian, and remembers what step suited each variable."""
 
     def __init__(self, sampler: Sampler, problem: Problem, options: Options, size: Floats) -> None:
-        pool = Pool()
-        n = problem.n
         self.sampler = sampler
+        n, pool = self.sampler.n, self.sampler.pool
         self.lower = np.array(problem.lower)
         self.upper = np.array(problem.upper)
         self.size = size

@@ -1,6 +1,7 @@
 from libc cimport math
 from polystart.local cimport vector
 from polystart.local.linearisation cimport Linearisation
+from polystart.local.pool cimport Pool
 from polystart.local.qp cimport ActiveSetQP
 from polystart.local.range_qp cimport make_qp
 

@@ -10,6 +10,7 @@ import math
 
 from polystart.local import vector
 from polystart.local.linearisation import Linearisation
+from polystart.local.pool import Pool
 from polystart.local.qp import ActiveSetQP
 from polystart.local.range_qp import make_qp
 
@@ -27,7 +28,7 @@ class ElasticStep:
 
     def __init__(self, model: Linearisation, limit: int) -> None:
         self.model = model
-        self.qp = make_qp(model.n + model.n_nonlinear, model.total - model.n, limit)
+        self.qp = make_qp(model.n + model.n_nonlinear, model.total - model.n, limit, Pool())
         self.length = 0.0
         self.limited = False
         n = self.model.n

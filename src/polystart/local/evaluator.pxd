@@ -1,6 +1,7 @@
 from libc cimport math
 from polystart.local cimport vector
 from polystart.local.differences cimport Differences
+from polystart.local.pool cimport Pool
 from polystart.local.sampler cimport Sampler
 
 cdef double DIFFERENCE_ERROR, LARGEST_ERROR
@@ -12,6 +13,7 @@ cdef class Point:
 
 cdef class Evaluator:
     cdef Py_ssize_t n
+    cdef Pool pool
     cdef readonly double[::1] typical, size
     cdef readonly Sampler residuals, constraints
     cdef readonly Differences residual_differences, constraint_differences

@@ -7,6 +7,7 @@ import numpy as np
 from polystart.local import vector
 from polystart.local.differences import Differences
 from polystart.local.options import Options
+from polystart.local.pool import Pool
 from polystart.local.sampler import Sampler
 from polystart.problem.arrays import Floats
 from polystart.problem.problem import Function, Problem
@@ -21,9 +22,10 @@ class Point:
     """x with its residuals r, constraint values c and cost."""
 
     def __init__(self, n: int, m: int, n_nonlinear: int) -> None:
-        self.x = self.x_array = np.zeros(n)
-        self.r = self.r_array = np.zeros(m)
-        self.c = self.c_array = np.zeros(n_nonlinear)
+        whole = np.zeros(n + m + n_nonlinear)  # One array is quicker to make than three.
+        self.x = whole
+        self.x_array, self.r_array, self.c_array = whole[:n], whole[n : n + m], whole[n + m :]
+        self.x, self.r, self.c = self.x[:n], self.x[n : n + m], self.x[n + m :]
         self.cost = 0.0
 
 
@@ -32,11 +34,12 @@ class Evaluator:
 
     def __init__(self, problem: Problem, constraints: Function | None, options: Options) -> None:
         self.n = problem.n
+        self.pool = Pool()  # for the work arrays of everything that uses this evaluator
         # Each variable's size at the start, and the larger of that and its present size.
-        self.typical = np.ones(problem.n)
-        self.size = np.ones(problem.n)
-        self.residuals = Sampler(problem.residuals, problem.n)
-        self.constraints = Sampler(constraints, problem.n)
+        self.typical = self.pool.full(self.n, 1.0)
+        self.size = self.pool.full(self.n, 1.0)
+        self.residuals = Sampler(problem.residuals, problem.n, self.pool)
+        self.constraints = Sampler(constraints, problem.n, self.pool)
         self.residual_differences = Differences(self.residuals, problem, options, self.size)
         self.constraint_differences = Differences(self.constraints, problem, options, self.size)
         self.cost = 0.0

@@ -4,6 +4,7 @@ Arguments are the kernels' row-major work arrays, which LAPACK sees transposed. 
 only here, and only when needed.
 """
 
+import math
 from functools import cache
 from typing import Any
 
@@ -16,6 +17,8 @@ MUCH_WORK = 1_000_000
 """Of m n²."""
 LEAST_RECIPROCAL_CONDITION = 1e-5
 """JᵀJ squares it, which leaves six figures."""
+BLOCK = 8
+"""Reflections applied together."""
 
 
 @cache
@@ -66,13 +69,23 @@ def cholesky(matrix: Any) -> bool:
     return not failed
 
 
+def damp(factor: Any, damping: float, damped: Any) -> None:
+    """Set `damped` to the factor with the rows of √damping I added."""
+    n = len(factor)
+    square, rows = np.zeros((n + 1, n + 1), order="F"), np.zeros((n, n + 1), order="F")
+    square[:n] = factor
+    np.fill_diagonal(rows, math.sqrt(damping))
+    _linalg().lapack.dtpqrt(n, BLOCK, square, rows, overwrite_a=1, overwrite_b=1)
+    np.asarray(damped)[...] = square[:n]
+
+
 def solve_transposed(factor: Any, rows: Any) -> None:
     """Overwrite each row with R⁻ᵀ row."""
     _linalg().lapack.dtrtrs(np.asarray(factor).T, np.asarray(rows).T, lower=1, overwrite_b=1)
 
 
 def measure_spreads(factor: Any, orthonormal: Any, spreads: Any) -> None:
-    """Set `spreads` to the length that each row of R⁻¹ has off the span of some orthonormal rows."""
+    """Set `spreads` to the length of each row of R⁻¹ off the span of some orthonormal rows."""
     inverse = np.triu(_linalg().lapack.dtrtri(np.asarray(factor)[:, :-1].T, lower=1)[0].T)
     if len(orthonormal):
         span = np.asarray(orthonormal)

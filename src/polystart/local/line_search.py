@@ -10,7 +10,6 @@ from polystart.local import dense, vector
 from polystart.local.evaluator import Point
 from polystart.local.linearisation import Linearisation
 from polystart.local.options import Options
-from polystart.local.pool import Pool
 from polystart.local.subproblem import Subproblem
 from polystart.problem.arrays import Floats
 
@@ -53,9 +52,9 @@ class LineSearch:
     """Finds `best`, a point with a lower merit than the one the model is linearised at."""
 
     def __init__(self, model: Linearisation, subproblem: Subproblem, options: Options) -> None:
-        pool = Pool()
         n, m, n_nonlinear = model.n, model.m, model.n_nonlinear
         self.model = model
+        pool = self.model.evaluator.pool
         self.subproblem = subproblem
         self.slope_tol = options.line_search_tol
         self.step_limit = options.step_limit or INF

@@ -16,7 +16,7 @@ cdef class Linearisation:
     cdef readonly double precision, linear_tol, nonlinear_tol
     cdef readonly double residual_norm, magnitude, extent, noise
     cdef readonly double[::1] lower, upper, last_norms, recent_norms, influence, scale, gradient
-    cdef readonly double[::1] values, row_scale, rounding, tolerance
+    cdef readonly double[::1] natural_sizes, values, row_scale, rounding, tolerance
     cdef readonly double[:, ::1] linear, factor, gram, chunk, normals
 
     @cython.locals(proven=double)

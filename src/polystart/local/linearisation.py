@@ -12,7 +12,6 @@ import numpy as np
 from polystart.local import dense, lapack, vector
 from polystart.local.evaluator import Evaluator, Point
 from polystart.local.options import Options
-from polystart.local.pool import Pool
 from polystart.problem.arrays import Floats
 from polystart.problem.problem import Problem
 
@@ -46,9 +45,9 @@ class Linearisation:
     def __init__(
         self, problem: Problem, options: Options, evaluator: Evaluator, lower: Floats, upper: Floats
     ) -> None:
-        pool = Pool()
         n, total = problem.n, len(lower)
         self.evaluator = evaluator
+        pool = self.evaluator.pool
         self.n = n
         self.m = evaluator.residuals.size
         self.n_nonlinear = evaluator.constraints.size
@@ -64,11 +63,12 @@ class Linearisation:
         self.influence = pool.zeros(n)  # the scale that this point alone suggests
         self.last_norms = pool.zeros(n)
         self.recent_norms = pool.zeros(n)
+        self.natural_sizes = pool.zeros(n)
         self.scale = pool.zeros(n)
         self.factor = np.zeros((n, n + 1))
         self.gradient = pool.zeros(n)
         self.chunk = np.zeros((n + 1, min(self.m, CHUNK)))
-        self.normals = np.zeros((total - n, n))
+        self.normals = pool.rows(total - n, n)
         self.values = pool.zeros(total)
         self.row_scale = pool.zeros(total)  # a row's change for a unit step in u
         self.rounding = pool.zeros(total)
@@ -76,7 +76,7 @@ class Linearisation:
         self.is_large = self.m >= n and self.m * n * n > lapack.MUCH_WORK
         self.uses_gram = False
         if self.is_large:
-            self.gram = np.zeros((n, n))  # the upper triangle of the scaled JᵀJ
+            self.gram = pool.rows(n, n)  # the upper triangle of the scaled JᵀJ
         self.has_factor = False
         self.point: Point | None = None
         self.residual_norm = 0.0
@@ -102,6 +102,9 @@ class Linearisation:
         for j in range(self.n):
             self.values[j] = point.x[j]
             self.row_scale[j] = 1.0 / self.scale[j]
+        if self.total > self.n:
+            for j in range(self.n):
+                self.natural_sizes[j] = self.natural_size(j, point)
         for row in range(self.n, self.total):
             self.update_row(row, point)
 
@@ -204,16 +207,19 @@ class Linearisation:
         terms = reach = abs(value)
         for j in range(n):
             terms += abs(normal[j] * point.x[j])
-            reach += abs(normal[j]) * self.natural_size(j, point)
+            reach += abs(normal[j]) * self.natural_sizes[j]
+        for j in range(n):
             normal[j] /= self.scale[j]
         self.values[row] = value
         self.rounding[row] = ROUNDINGS * precision * terms
         self.tolerance[row] = max(tolerance * min(reach, 1.0), ROUNDINGS * self.rounding[row])
         # A violated row whose gradient vanishes must not get an unbounded weight.
         scale = max(vector.norm(normal, n), LEAST_ROW_SLOPE * self.excess(row, value) / self.extent)
-        self.row_scale[row] = scale if scale > 0.0 else 1.0 / self.extent
+        if not scale > 0.0:
+            scale = 1.0 / self.extent
+        self.row_scale[row] = scale
         for j in range(n):
-            normal[j] /= self.row_scale[row]
+            normal[j] /= scale
 
     def natural_size(self, j: int, point: Point) -> float:
         """The variable's size, unless only a wild start makes that larger than matters to r."""

@@ -8,7 +8,6 @@ import math
 from polystart.local import vector
 from polystart.local.linearisation import Linearisation
 from polystart.local.options import Options
-from polystart.local.pool import Pool
 from polystart.local.subproblem import Subproblem
 
 CUSP = 1e6
@@ -35,8 +34,8 @@ class Optimality:
     """Judges the point the model is linearised at, from the subproblem solved there."""
 
     def __init__(self, model: Linearisation, subproblem: Subproblem, options: Options) -> None:
-        pool = Pool()
         self.model = model
+        pool = self.model.evaluator.pool
         self.subproblem = subproblem
         self.tol = options.optimality_tol
         # What is enough once no step makes progress that rounding lets us see.

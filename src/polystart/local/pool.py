@@ -1,18 +1,19 @@
-"""Work vectors cut from shared blocks. Allocating each one costs as much as a small solve."""
+"""Work arrays cut from shared blocks. Allocating each one costs as much as a small solve."""
 
 import numpy as np
 
 from polystart.problem.arrays import Floats
 
-BLOCK = 256
+BLOCK = 512
 
 
 class Pool:
-    """Hands out vectors of zeros, which keep their block alive."""
+    """Hands out arrays of zeros, which keep their block alive."""
 
     def __init__(self) -> None:
         self.block = np.zeros(BLOCK)
         self.used = 0
+        self.width = self.rows_left = 0
 
     def zeros(self, length: int) -> Floats:
         if self.used + length > self.block.shape[0]:
@@ -20,6 +21,14 @@ class Pool:
             self.used = 0
         self.used += length
         return self.block[self.used - length : self.used]
+
+    def rows(self, count: int, width: int) -> Floats:
+        """A matrix. Those of one width that are asked for in a row share a block."""
+        if width != self.width or count > self.rows_left:
+            self.width, self.rows_left = width, max(count, BLOCK // width)
+            self.table = np.zeros((self.rows_left, width))
+        self.rows_left -= count
+        return self.table[self.rows_left : self.rows_left + count]
 
     def full(self, length: int, value: float) -> Floats:
         part = self.zeros(length)

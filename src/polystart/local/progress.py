@@ -6,7 +6,6 @@ from polystart.local import vector
 from polystart.local.evaluator import Point
 from polystart.local.line_search import LineSearch
 from polystart.local.linearisation import Linearisation
-from polystart.local.pool import Pool
 from polystart.local.subproblem import Subproblem
 
 INF = float("inf")
@@ -54,8 +53,9 @@ class ProgressWatch:
         # x and the cost, one and two windows ago
         self.recent, self.earlier = Point(model.n, 0, 0), Point(model.n, 0, 0)
         self.steps = self.checkpoint = 0
-        self.cleared = Pool().zeros(model.n)  # the sizes up to which growth is not suspected
-        self.alarm_costs = Pool().zeros(model.n)  # when each variable was last suspected
+        pool = self.model.evaluator.pool
+        self.cleared = pool.zeros(model.n)  # the sizes up to which growth is not suspected
+        self.alarm_costs = pool.zeros(model.n)  # when each variable was last suspected
         self.gain_since_alarm = INF
         self.runaway = -1  # the variable that is suspected now
 

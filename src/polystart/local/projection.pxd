@@ -1,5 +1,6 @@
 cimport cython
 from polystart.local cimport vector
+from polystart.local.pool cimport Pool
 from polystart.local.qp cimport ActiveSetQP
 from polystart.local.range_qp cimport make_qp
 

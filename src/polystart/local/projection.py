@@ -3,6 +3,7 @@
 import numpy as np
 
 from polystart.local import vector
+from polystart.local.pool import Pool
 from polystart.local.range_qp import make_qp
 from polystart.problem.arrays import Floats
 from polystart.problem.problem import Problem
@@ -20,14 +21,14 @@ UNDERFLOW = 1e-100
 class Projection:
     """Distance is measured in units of each variable's size. The model is not called."""
 
-    def __init__(self, problem: Problem, tolerance: float, limit: int) -> None:
+    def __init__(self, problem: Problem, tolerance: float, limit: int, pool: Pool) -> None:
         self.n = problem.n
         self.linear = np.array(problem.linear, order="C")
         self.lower = np.concatenate((problem.lower, problem.linear_lower))
         self.upper = np.concatenate((problem.upper, problem.linear_upper))
         self.tolerance = tolerance
         self.violation = 0.0
-        self.qp = make_qp(self.n, len(problem.linear), limit)
+        self.qp = make_qp(self.n, len(problem.linear), limit, pool)
         for j in range(self.n):
             self.qp.factor[j, j] = 1.0
 

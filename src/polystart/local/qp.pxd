@@ -14,6 +14,8 @@ cdef class ActiveSetQP:
     cdef readonly double[::1] rotated, dual, lengths, image, work
     cdef readonly Py_ssize_t[::1] side, members, set_aside
 
+    @cython.locals(indices=Py_ssize_t[::1])
+    cdef void allocate(self, Py_ssize_t n, Py_ssize_t n_rows, Py_ssize_t limit, Pool pool)
     cpdef bint solve(self)
     cpdef bint solve_again(self, double[::1] gradient_change)
     cdef void shift_gradient(self, double[::1] change) noexcept
@@ -27,7 +29,8 @@ cdef class ActiveSetQP:
     @cython.locals(independent=bint)
     cdef bint enforce(self, Py_ssize_t row)
     cdef Py_ssize_t first_to_release(self, double length) noexcept
-    cdef bint release_wrong_sign(self)
+    cdef void release_wrong_signs(self)
+    cdef bint release_worst(self)
     cdef void count(self, Py_ssize_t row, Py_ssize_t side)
     cdef void form_basis(self) noexcept
     cdef double project(self, Py_ssize_t row, Py_ssize_t side) noexcept

@@ -29,14 +29,16 @@ SLOPE_ERROR = 1e-14
 class ActiveSetQP:
     """The data, work arrays and solution of a QP. Rows count the variables first."""
 
-    def __init__(self, n: int, n_rows: int, limit: int) -> None:
-        pool = Pool()
+    def __init__(self, n: int, n_rows: int, limit: int, pool: Pool | None = None) -> None:
+        self.allocate(n, n_rows, limit, pool or Pool())
+
+    def allocate(self, n: int, n_rows: int, limit: int, pool: Pool) -> None:
         total = n + n_rows
         self.n = n
         self.total = total
         self.limit = limit
         self.factor = np.zeros((n, n + 1))
-        self.normals = np.zeros((n_rows, n))
+        self.normals = pool.rows(n_rows, n)
         self.lower = pool.full(total, -INF)
         self.upper = pool.full(total, INF)
         # A row holds when it is violated by at most rounding + slope_error * ‖u‖. One that
@@ -46,7 +48,8 @@ class ActiveSetQP:
         self.allowance = pool.zeros(total)
 
         # +1 at the lower side, -1 at the upper, else 0. It is also the next solve's warm start.
-        self.side = np.zeros(total, dtype=np.intp)
+        indices = np.zeros(2 * total + n, dtype=np.intp)
+        self.side = indices[:total]
         self.step = pool.zeros(n)
         self.multipliers = pool.zeros(total)
         self.iterations = 0
@@ -54,16 +57,16 @@ class ActiveSetQP:
         self.observer: Callable[[ActiveSetQP, int, int], None] | None = None
 
         self.size = 0
-        self.members = np.zeros(n, dtype=np.intp)
+        self.members = indices[2 * total :]
         self.has_basis = False
-        self.basis = np.zeros((n, n))
-        self.triangle = np.zeros((n, n))
+        self.basis = pool.rows(n, n)
+        self.triangle = pool.rows(n, n)
         self.rotated = pool.zeros(n)
         self.dual = pool.zeros(n)
         self.lengths = pool.zeros(n)
         self.image = pool.zeros(n)
         self.work = pool.zeros(n)
-        self.set_aside = np.zeros(total, dtype=np.intp)
+        self.set_aside = indices[total : 2 * total]
 
     def solve(self) -> bool:
         """Find the step and multipliers. False if infeasible, or `exhausted` by the limit."""
@@ -87,9 +90,7 @@ class ActiveSetQP:
     def complete(self) -> bool:
         self.iterations = 0
         self.exhausted = False
-        self.minimise_on_working_set()
-        while self.release_wrong_sign():
-            self.minimise_on_working_set()
+        self.release_wrong_signs()
         solved = True
         while solved:
             row = self.most_violated()
@@ -194,7 +195,13 @@ class ActiveSetQP:
                     first, smallest = position, self.dual[position] / rate
         return first
 
-    def release_wrong_sign(self) -> bool:
+    def release_wrong_signs(self) -> None:
+        """Minimise on as much of the working set as has multipliers of the right sign."""
+        self.minimise_on_working_set()
+        while self.release_worst():
+            self.minimise_on_working_set()
+
+    def release_worst(self) -> bool:
         worst, worst_pull = -1, 0.0
         for position in range(self.size):
             row = self.members[position]

@@ -1,6 +1,6 @@
 """The active-set QP for many variables, where forming B = QᵀR⁻ᵀ would cost more than all else.
 
-In v = R u the problem is to find the point nearest to -w. With R⁻ᵀA = Y T for orthonormal Y, that is
+In v = R u the solution is the point nearest to -w. With R⁻ᵀA = Y T for orthonormal Y, that is
 
     v = -w + Y (Yᵀw + T⁻ᵀb)
 
@@ -23,19 +23,18 @@ MET = 1e-14
 """Rows that are missed by a smaller share of the step need no such pass."""
 
 
-def make_qp(n: int, n_rows: int, limit: int) -> ActiveSetQP:
+def make_qp(n: int, n_rows: int, limit: int, pool: Pool) -> ActiveSetQP:
     """The form of the method that is faster at this size."""
     if n >= lapack.MANY_VARIABLES:
-        return RangeSpaceQP(n, n_rows, limit)
-    return ActiveSetQP(n, n_rows, limit)
+        return RangeSpaceQP(n, n_rows, limit, pool)
+    return ActiveSetQP(n, n_rows, limit, pool)
 
 
 class RangeSpaceQP(ActiveSetQP):
     """`rotated` begins with Yᵀw, and `image` with Yᵀ times a normal's R⁻ᵀa."""
 
-    def __init__(self, n: int, n_rows: int, limit: int) -> None:
-        ActiveSetQP.__init__(self, n, n_rows, limit)
-        pool = Pool()
+    def allocate(self, n: int, n_rows: int, limit: int, pool: Pool) -> None:
+        ActiveSetQP.allocate(self, n, n_rows, limit, pool)
         self.offset = pool.zeros(n)  # w
         self.remainder = pool.zeros(n)  # the part of a vector that lies off Y
 
@@ -106,13 +105,26 @@ class RangeSpaceQP(ActiveSetQP):
             self.basis[k, j] = inverse * self.remainder[j]
         self.rotated[k] = vector.dot(self.basis[k], self.offset, self.n)
 
-    def minimise_on_working_set(self) -> None:
-        n, k = self.n, self.size
-        for position in range(k):
+    def release_wrong_signs(self) -> None:
+        """The multipliers cost little without the step, so most rows are released on them alone."""
+        while True:
+            self.weigh_basis()
+            dense.solve_upper(self.triangle, self.dual, self.size)
+            if not self.release_worst():
+                break
+        ActiveSetQP.release_wrong_signs(self)
+
+    def weigh_basis(self) -> None:
+        """Set `dual` to Yᵀw + T⁻ᵀb."""
+        for position in range(self.size):
             row = self.members[position]
             self.dual[position] = self.side[row] * self.target(row, self.side[row])
-        dense.solve_transposed(self.triangle, self.dual, k)
-        vector.add_scaled(self.dual, 1.0, self.rotated, k)
+        dense.solve_transposed(self.triangle, self.dual, self.size)
+        vector.add_scaled(self.dual, 1.0, self.rotated, self.size)
+
+    def minimise_on_working_set(self) -> None:
+        n, k = self.n, self.size
+        self.weigh_basis()
         for j in range(n):
             self.step[j] = -self.offset[j]
         dense.add_rows(self.step, 1.0, self.dual, self.basis, k)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from polystart.local import vector
+from polystart.local.pool import Pool
 from polystart.problem.arrays import Floats
 from polystart.problem.problem import Function
 from polystart.problem.returns import as_jacobian, as_values
@@ -17,12 +18,14 @@ NAN = float("nan")
 class Sampler:
     """A function with its latest values and Jacobian. None stands for one with no values."""
 
-    def __init__(self, function: Function | None, n: int) -> None:
+    def __init__(self, function: Function | None, n: int, pool: Pool | None = None) -> None:
         self.function = function
         self.call_values = function.values if function else None
         self.call_jacobian = function.jacobian if function else None
         self.n = n
-        self.column_norms = np.zeros(n)
+        self.pool = pool or Pool()
+        self.column_norms = self.pool.zeros(n)
+        self.spare: Floats | None = None
         self.resize(0)
         self.reset()
 
@@ -39,12 +42,20 @@ class Sampler:
         self.columns = transposed = np.zeros((self.n, size))
         self.jacobian_array = transposed.T
 
+    def argument(self, x: Floats) -> Floats:
+        """A copy of x for the user to keep or change: the last one again, if that was let go."""
+        array, self.spare = self.spare, None
+        if array is None or not vector.refill(array, x):
+            array = vector.to_array(x)
+        self.spare = array
+        return array
+
     def sample(self, x: Floats) -> float:
         """Set `values` to the function at x and return their sum of squares."""
         if self.call_values is None:
             return 0.0
         self.value_calls += 1
-        returned = self.call_values(vector.to_array(x))
+        returned = self.call_values(self.argument(x))
         if self.size == 0 or not vector.from_array(self.values, returned):
             assert self.function is not None
             returned = as_values(returned, self.function.name, self.size if self.sized else -1)
@@ -61,7 +72,7 @@ class Sampler:
                 self.jacobian_array.fill(NAN)
         else:
             self.jacobian_calls += 1
-            returned = self.call_jacobian(vector.to_array(x))
+            returned = self.call_jacobian(self.argument(x))
             if not vector.from_transposed(self.columns, returned):
                 assert self.function is not None
                 name = self.function.jacobian_name

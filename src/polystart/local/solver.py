@@ -44,9 +44,11 @@ class LocalSolver:
         self.is_stacked = len(problem.nonlinear) > 1
         self.on_start = problem.on_start
         self.evaluator = Evaluator(problem, constraints, options)
-        self.projection = Projection(problem, options.linear_feasibility_tol, self.qp_limit(0))
+        self.projection = Projection(
+            problem, options.linear_feasibility_tol, self.qp_limit(0), self.evaluator.pool
+        )
         self.origin = self.origin_array = np.zeros(problem.n)
-        self.given = np.zeros(problem.n)  # the start within the bounds, before its projection
+        self.given = self.evaluator.pool.zeros(self.n)  # the start before its projection
         self.detail_below = INF
         self.bar = INF
         """A solve that will not get below this cost is given up. Not for nonlinear rows."""

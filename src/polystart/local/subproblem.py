@@ -9,13 +9,10 @@ convex and keeps ‖u‖ within the radius, found by Newton's method on 1/‖u�
 
 import math
 
-import numpy as np
-
 from polystart.local import dense, lapack, vector
 from polystart.local.curvature import Curvature
 from polystart.local.elastic import ElasticStep
 from polystart.local.linearisation import Linearisation
-from polystart.local.pool import Pool
 from polystart.local.range_qp import make_qp
 from polystart.problem.arrays import Floats
 
@@ -46,11 +43,11 @@ class Subproblem:
     """Computes `step`, and the multipliers and working set that go with it."""
 
     def __init__(self, model: Linearisation, curvature: Curvature, limit: int) -> None:
-        pool = Pool()
         n = model.n
         self.model = model
+        pool = self.model.evaluator.pool
         self.curvature = curvature
-        self.qp = make_qp(n, model.total - n, limit)
+        self.qp = make_qp(n, model.total - n, limit, pool)
         self.qp.normals = model.normals
         self.elastic: ElasticStep | None = None
         self.step = pool.zeros(n)
@@ -67,8 +64,8 @@ class Subproblem:
         self.is_large = n >= lapack.MANY_VARIABLES
         self.margin = ROUGH_FIT if self.is_large else CLOSE_FIT
         self.by_cholesky = False
-        self.columns = np.zeros((n + 1, n))
-        self.hessian = np.zeros((n, n))
+        self.columns = pool.rows(n + 1, n)
+        self.hessian = pool.rows(n, n)
         self.gradient = pool.zeros(n)
         self.curvature_size = 0.0
         self.work = pool.zeros(n)
@@ -233,13 +230,16 @@ class Subproblem:
     def factorise_gauss_newton(self, damping: float) -> None:
         n = self.model.n
         self.model.require_factor()
+        self.damping = damping
+        if self.is_large:
+            lapack.damp(self.model.factor, damping, self.qp.factor)
+            return
         dense.clear(self.columns)
         for i in range(n):
             self.columns[i, i] = math.sqrt(damping)
             for j in range(i, n + 1):
                 self.qp.factor[i, j] = self.model.factor[i, j]
         dense.absorb(self.qp.factor, self.columns, n, True)
-        self.damping = damping
 
     def factorise_secant_model(self, damping: float) -> bool:
         """Factorise RᵀR + S + μI, making it definite if need be.

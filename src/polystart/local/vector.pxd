@@ -2,6 +2,13 @@
 cimport numpy as cnp
 from libc.math cimport sqrt
 
+cdef extern from *:
+    """
+    #define POLYSTART_IS_UNSHARED(array) \\
+        (Py_REFCNT(array) == 1 && ((PyArrayObject_fields*) (array))->weakreflist == NULL)
+    """
+    bint is_unshared "POLYSTART_IS_UNSHARED" (object array)
+
 
 cdef inline double long_dot(double* a, double* b, Py_ssize_t length) noexcept:
     # Separate running sums let the compiler vectorise without reordering anything itself. In an
@@ -80,6 +87,21 @@ cdef inline bint holds_doubles(object array, int ndim) noexcept:
         and cnp.PyArray_NDIM(<cnp.ndarray> array) == ndim
         and cnp.PyArray_ISBEHAVED_RO(<cnp.ndarray> array)
     )
+
+
+cdef inline bint refill(object array, double[::1] source) noexcept:
+    if not (
+        is_unshared(array)
+        and holds_doubles(array, 1)
+        and cnp.PyArray_ISCARRAY(<cnp.ndarray> array)
+        and cnp.PyArray_DIM(<cnp.ndarray> array, 0) == source.shape[0]
+    ):
+        return False
+    cdef double* data = <double*> cnp.PyArray_DATA(<cnp.ndarray> array)
+    cdef Py_ssize_t i
+    for i in range(source.shape[0]):
+        data[i] = source[i]
+    return True
 
 
 cdef inline bint from_array(double[::1] target, object array) noexcept:

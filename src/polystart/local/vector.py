@@ -45,6 +45,14 @@ def to_array(source: Floats) -> Floats:
     return source.copy()
 
 
+def refill(array: Floats, source: Floats) -> bool:
+    """Overwrite an array from `to_array` if it is as that made it, and only the caller has it.
+
+    The interpreter cannot tell, so this version never does.
+    """
+    return False
+
+
 def from_array(target: Floats, array: Any) -> bool:
     """Copy an array of doubles of the same shape. False, with nothing done, for anything else."""
     if type(array) is not np.ndarray or array.dtype != np.float64 or array.shape != target.shape:

@@ -13,7 +13,7 @@ cdef class Verdict:
     cdef double[::1] given, slopes, pulls
     cdef object finding
 
-    @cython.locals(root=bint, symmetric=bint, weak=bint, step_is_known=bint)
+    @cython.locals(root=bint, symmetric=bint, weak=bint, step_is_known=bint, j=Py_ssize_t)
     cdef object judge(self, object stop)
     cdef object better(self)
     cdef object status_if_left(self, object status)

@@ -8,7 +8,6 @@ dependent, the model itself is asked, and if it has a lower point the solve goes
 
 from polystart.local.accuracy import Accuracy
 from polystart.local.end import Stop
-from polystart.local.pool import Pool
 from polystart.local.probes.inquiry import probe
 from polystart.local.probes.neighbourhood import LOWER, Finding
 from polystart.local.sqp import Sqp
@@ -36,7 +35,7 @@ class Verdict:
         self.sqp = sqp
         self.given = given
         self.accuracy = Accuracy(sqp.optimality)
-        pool = Pool()
+        pool = self.sqp.evaluator.pool
         self.slopes = pool.zeros(sqp.model.n)  # of the Lagrangian, for the suspect variables
         self.pulls = pool.zeros(sqp.model.total)
         self.finding: Finding | None = None

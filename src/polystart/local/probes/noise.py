@@ -43,7 +43,7 @@ def measure_noise(around: Neighbourhood, variables: list[int]) -> float:
         ):
             break
         change = around.change()
-        if np.mean(change != 0.0) < CHANGED:
+        if np.count_nonzero(change) < CHANGED * len(change):
             continue
         estimates = _from_differences(around, step)
         if (noise := max(estimates)) <= SURPRISE * around.model.noise:
@@ -71,11 +71,10 @@ def _from_differences(around: Neighbourhood, step: Floats) -> list[float]:
         if not around.visit(around.x + k * step):
             return [0.0]
         table.append(around.probe.r_array.copy())
-    return [
-        math.sqrt(
-            np.sum(np.diff(table, order, axis=0) ** 2)
-            / (POINTS - order)
-            / math.comb(2 * order, order)
-        )
-        for order in ORDERS
-    ]
+    differences, estimates = np.array(table), []
+    for order in range(1, ORDERS[-1] + 1):
+        differences = differences[1:] - differences[:-1]
+        if order in ORDERS:
+            squares = np.vdot(differences, differences)
+            estimates.append(math.sqrt(squares / len(differences) / math.comb(2 * order, order)))
+    return estimates

@@ -4,6 +4,8 @@ Along one the cost may be level, which makes its variables not identifiable. It 
 negative curvature, or by a slope that is too faint for the damped steps of the iteration.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from polystart.local.probes.directions import Directions
@@ -184,6 +186,19 @@ class ValleyProbe:
                 break
         return False
 
+    def _is_cut_short(self, wanted: Floats) -> bool:
+        """Whether a bound kept the probe from most of the way there."""
+        lost = (self.around.probe.x_array - wanted) * self.unit
+        whole = (wanted - self.around.x) * self.unit
+        return bool(lost @ lost > 0.25 * (whole @ whole))
+
+    @cached_property
+    def _back_to_rows(self) -> Floats:
+        """Times the changes in the held nonlinear rows, the shortest step that causes them."""
+        count = np.count_nonzero(self.around.held[self.model.first_nonlinear :])
+        rows = self.directions.rows
+        return np.linalg.lstsq(rows, np.eye(len(rows))[:, -count:], rcond=ABSENT)[0]
+
     def _settle(self, x: Floats) -> float:
         """The least rise that a few steps with the centre's Jacobians reach from x."""
         around = self.around
@@ -191,25 +206,22 @@ class ValleyProbe:
         jacobian = model.evaluator.residuals.jacobian_array
         first = model.first_nonlinear
         held = around.held[first:]
-        wanted = x
+        is_held = held.any()
         rise = np.inf
         for attempt in range(SETTLING_STEPS):
             if not around.visit(x):
                 return np.inf
-            clipped = np.linalg.norm((around.probe.x_array - wanted) * self.unit)
-            if attempt == 0 and clipped > 0.5 * np.linalg.norm((wanted - around.x) * self.unit):
-                return np.inf  # a bound is in the way
+            if attempt == 0 and self._is_cut_short(x):
+                return np.inf
             previous, rise = rise, around.rise()
             settled = abs(rise) <= around.negligible or (rise < 0.0 and attempt > 0)
             if settled or (attempt > 1 and rise > 0.5 * previous):
                 break
             change = around.change()
             step: Floats = np.zeros(n)
-            if held.any():
-                drift = np.zeros(len(self.directions.rows))
-                scaled = (around.probe.c_array - around.centre.c_array) / model.row_scale[first:]
-                drift[-held.sum() :] = scaled[held]
-                step -= np.linalg.lstsq(self.directions.rows, drift, rcond=ABSENT)[0]
+            if is_held:
+                drift = (around.probe.c_array - around.centre.c_array) / model.row_scale[first:]
+                step -= self._back_to_rows @ drift[held]
                 change = change + jacobian @ (step / self.unit)
             step -= self.strong @ ((change @ jacobian / self.unit) @ self.strong)
             x = around.probe.x_array + step / self.unit

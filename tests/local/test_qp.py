@@ -92,6 +92,16 @@ def test_the_right_working_set_needs_no_iteration():
     assert qp.iterations == 0
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_diagonal_factor_may_be_declared(seed):
+    qp = make(RangeSpaceQP, seed, 30, 20)
+    np.asarray(qp.factor)[:, :-1] = np.diag(np.geomspace(1e-6, 1, 30))
+    qp.is_diagonal = True
+    for _ in ("cold", "warm"):
+        assert qp.solve()
+        assert_optimal(qp, 1e-8)
+
+
 @pytest.mark.parametrize("condition", [1e2, 1e7])
 @pytest.mark.parametrize("seed", range(4))
 def test_both_forms_agree_on_a_large_problem(seed, condition):

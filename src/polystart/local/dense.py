@@ -13,6 +13,8 @@ UNDERFLOW = 1e-300
 """A smaller sum of squares has lost its figures."""
 LEAST_PIVOT = 1e-15
 """A smaller share of its diagonal is rounding."""
+LONG = 16
+"""From this length on, a loop is held up by its stores, and takes several rows at once."""
 
 
 def clear(matrix: Floats) -> None:
@@ -84,12 +86,30 @@ def solve_upper(upper: Floats, operand: Floats, size: int) -> None:
 
 def solve_transposed(upper: Floats, operand: Floats, size: int) -> None:
     """Overwrite `operand` with R⁻ᵀ operand."""
-    for i in range(size):
+    first = 0
+    while size - first >= LONG:
+        eliminate_four(upper, operand, first, size)
+        first += 4
+    for i in range(first, size):
         value = operand[i] / upper[i, i]
         operand[i] = value
         if value != 0.0:
             for j in range(i + 1, size):
                 operand[j] -= upper[i, j] * value
+
+
+def eliminate_four(upper: Floats, operand: Floats, i: int, size: int) -> None:
+    """Rows i to i + 3 of `solve_transposed`, rounded alike but in one pass over the operand."""
+    for k in range(i, i + 4):
+        operand[k] /= upper[k, k]
+        for j in range(k + 1, i + 4):
+            operand[j] -= upper[k, j] * operand[k]
+    a, b, c, d = operand[i], operand[i + 1], operand[i + 2], operand[i + 3]
+    if a == b == c == d == 0.0:
+        return
+    for j in range(i + 4, size):
+        rest = operand[j] - upper[i, j] * a - upper[i + 1, j] * b
+        operand[j] = rest - upper[i + 2, j] * c - upper[i + 3, j] * d
 
 
 def cholesky(matrix: Floats) -> bool:

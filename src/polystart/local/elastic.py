@@ -29,6 +29,7 @@ class ElasticStep:
     def __init__(self, model: Linearisation, limit: int) -> None:
         self.model = model
         self.qp = make_qp(model.n + model.n_nonlinear, model.total - model.n, limit, Pool())
+        self.qp.is_diagonal = True
         self.length = 0.0
         self.limited = False
         n = self.model.n

@@ -29,6 +29,7 @@ class Projection:
         self.tolerance = tolerance
         self.violation = 0.0
         self.qp = make_qp(self.n, len(problem.linear), limit, pool)
+        self.qp.is_diagonal = True
         for j in range(self.n):
             self.qp.factor[j, j] = 1.0
 

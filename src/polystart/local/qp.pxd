@@ -8,6 +8,7 @@ cdef double INF, DEPENDENT, DOUBTFUL, SLOPE_ERROR
 cdef class ActiveSetQP:
     cdef readonly Py_ssize_t n, total, limit, iterations, size
     cdef readonly bint exhausted, has_basis
+    cdef public bint is_diagonal
     cdef public object observer
     cdef readonly double[:, ::1] factor, normals, basis, triangle
     cdef readonly double[::1] lower, upper, rounding, slope_error, allowance, step, multipliers

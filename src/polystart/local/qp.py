@@ -38,6 +38,7 @@ class ActiveSetQP:
         self.total = total
         self.limit = limit
         self.factor = np.zeros((n, n + 1))
+        self.is_diagonal = False  # a promise about R, which saves time
         self.normals = pool.rows(n_rows, n)
         self.lower = pool.full(total, -INF)
         self.upper = pool.full(total, INF)

@@ -17,10 +17,10 @@ from polystart.problem.arrays import Floats
 
 CANCELLED = 0.1
 """What keeps a smaller share of its squared length off Y is orthogonalised a second time."""
+FEW_ROWS = 4
+"""Up to this many normals are solved for one by one faster than LAPACK does them together."""
 REFINEMENTS = 2
 """Passes that remove the error an ill-conditioned R leaves in the working set's rows."""
-MET = 1e-14
-"""Rows that are missed by a smaller share of the step need no such pass."""
 
 
 def make_qp(n: int, n_rows: int, limit: int, pool: Pool) -> ActiveSetQP:
@@ -38,9 +38,19 @@ class RangeSpaceQP(ActiveSetQP):
         self.offset = pool.zeros(n)  # w
         self.remainder = pool.zeros(n)  # the part of a vector that lies off Y
 
+    def divide(self, operand: Floats, transposed: bool) -> None:
+        """Overwrite `operand` with R⁻¹ or R⁻ᵀ times it."""
+        if self.is_diagonal:
+            for j in range(self.n):
+                operand[j] /= self.factor[j, j]
+        elif transposed:
+            dense.solve_transposed(self.factor, operand, self.n)
+        else:
+            dense.solve_upper(self.factor, operand, self.n)
+
     def shift_gradient(self, change: Floats) -> None:
         vector.copy(self.work, change, self.n)
-        dense.solve_transposed(self.factor, self.work, self.n)
+        self.divide(self.work, True)
         vector.add_scaled(self.offset, 1.0, self.work, self.n)
         for i in range(self.size):
             self.rotated[i] = vector.dot(self.basis[i], self.offset, self.n)
@@ -51,7 +61,7 @@ class RangeSpaceQP(ActiveSetQP):
         vector.copy(self.offset, self.rotated, n)
         for row in range(self.total):
             marked += abs(self.side[row])
-        if not 0 < marked <= n:
+        if marked > n:
             ActiveSetQP.hold_marked(self, least_sine)
             return
         position = 0
@@ -61,7 +71,11 @@ class RangeSpaceQP(ActiveSetQP):
                     self.members[position] = row
                     self.load_normal(self.basis[position], row, self.side[row])
                     position += 1
-        lapack.solve_transposed(self.factor, self.basis[:marked])
+        if self.is_diagonal or marked <= FEW_ROWS:
+            for position in range(marked):
+                self.divide(self.basis[position], True)
+        else:
+            lapack.solve_transposed(self.factor, self.basis[:marked])
         for position in range(marked):
             vector.copy(self.remainder, self.basis[position], n)
             row = self.members[position]
@@ -76,7 +90,7 @@ class RangeSpaceQP(ActiveSetQP):
 
     def project(self, row: int, side: int) -> float:
         self.load_normal(self.remainder, row, side)
-        dense.solve_transposed(self.factor, self.remainder, self.n)
+        self.divide(self.remainder, True)
         return self.split()
 
     def split(self) -> float:
@@ -128,22 +142,30 @@ class RangeSpaceQP(ActiveSetQP):
         for j in range(n):
             self.step[j] = -self.offset[j]
         dense.add_rows(self.step, 1.0, self.dual, self.basis, k)
-        dense.solve_upper(self.factor, self.step, n)
+        self.divide(self.step, False)
         for _ in range(REFINEMENTS):
             self.measure_gaps()
-            if vector.norm(self.work, k) <= MET * vector.norm(self.step, n):
+            if self.gaps_are_rounding():
                 break
             dense.solve_transposed(self.triangle, self.work, k)
             vector.add_scaled(self.dual, 1.0, self.work, k)
             vector.fill(self.remainder, 0.0)
             dense.add_rows(self.remainder, 1.0, self.work, self.basis, k)
-            dense.solve_upper(self.factor, self.remainder, n)
+            self.divide(self.remainder, False)
             vector.add_scaled(self.step, 1.0, self.remainder, n)
         dense.solve_upper(self.triangle, self.dual, k)
 
+    def gaps_are_rounding(self) -> bool:
+        length = vector.norm(self.step, self.n)
+        for position in range(self.size):
+            row = self.members[position]
+            if abs(self.work[position]) > self.rounding[row] + self.slope_error[row] * length:
+                return False
+        return True
+
     def damping_sensitivity(self) -> float:
         vector.copy(self.remainder, self.step, self.n)
-        dense.solve_transposed(self.factor, self.remainder, self.n)
+        self.divide(self.remainder, True)
         return self.split()
 
     def free_squares(self) -> float:

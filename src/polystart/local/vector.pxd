@@ -123,9 +123,19 @@ cdef inline bint from_transposed(double[:, ::1] target, object array) noexcept:
     cdef char* data = cnp.PyArray_BYTES(<cnp.ndarray> array)
     cdef Py_ssize_t down = cnp.PyArray_STRIDE(<cnp.ndarray> array, 0)
     cdef Py_ssize_t across = cnp.PyArray_STRIDE(<cnp.ndarray> array, 1)
+    cdef char* entry
     # Some rows at a time, so that a tall matrix is read from memory once.
     while first < m:
-        for j in range(n):
+        j = 0
+        while j + 4 <= n:
+            for i in range(first, min(first + 128, m)):
+                entry = data + i * down + j * across
+                target[j, i] = (<double*> entry)[0]
+                target[j + 1, i] = (<double*> (entry + across))[0]
+                target[j + 2, i] = (<double*> (entry + 2 * across))[0]
+                target[j + 3, i] = (<double*> (entry + 3 * across))[0]
+            j += 4
+        for j in range(j, n):
             for i in range(first, min(first + 128, m)):
                 target[j, i] = (<double*> (data + i * down + j * across))[0]
         first += 128

@@ -22,10 +22,11 @@ class Point:
     """x with its residuals r, constraint values c and cost."""
 
     def __init__(self, n: int, m: int, n_nonlinear: int) -> None:
-        whole = np.zeros(n + m + n_nonlinear)  # One array is quicker to make than three.
+        # One buffer, because taking a view of an array costs far more than slicing either.
+        whole = np.zeros(n + m + n_nonlinear)
         self.x = whole
-        self.x_array, self.r_array, self.c_array = whole[:n], whole[n : n + m], whole[n + m :]
         self.x, self.r, self.c = self.x[:n], self.x[n : n + m], self.x[n + m :]
+        self.x_array, self.r_array, self.c_array = whole[:n], whole[n : n + m], whole[n + m :]
         self.cost = 0.0
 
 

@@ -75,8 +75,7 @@ class Linearisation:
         self.tolerance = pool.zeros(total)
         self.is_large = self.m >= n and self.m * n * n > lapack.MUCH_WORK
         self.uses_gram = False
-        if self.is_large:
-            self.gram = pool.rows(n, n)  # the upper triangle of the scaled JᵀJ
+        self.gram = pool.rows(n if self.is_large else 0, n)  # the scaled JᵀJ, its upper triangle
         self.has_factor = False
         self.point: Point | None = None
         self.residual_norm = 0.0

@@ -13,7 +13,7 @@ class Pool:
     def __init__(self) -> None:
         self.block = np.zeros(BLOCK)
         self.used = 0
-        self.width = self.rows_left = 0
+        self.width = self.rows_left = 0  # of `table`, which the first matrix brings
 
     def zeros(self, length: int) -> Floats:
         if self.used + length > self.block.shape[0]:
@@ -23,7 +23,7 @@ class Pool:
         return self.block[self.used - length : self.used]
 
     def rows(self, count: int, width: int) -> Floats:
-        """A matrix. Those of one width that are asked for in a row share a block."""
+        """A matrix. Successive ones of the same width share a block."""
         if width != self.width or count > self.rows_left:
             self.width, self.rows_left = width, max(count, BLOCK // width)
             self.table = np.zeros((self.rows_left, width))

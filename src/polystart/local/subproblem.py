@@ -3,8 +3,9 @@
     minimise ½‖R u + z‖² + ½uᵀS u + ½μ‖u‖²  subject to the linearised constraints
 
 R and z come from the QR factor of the scaled J, and S is the secant term. Without S the damping is
-folded into R by reflections, so JᵀJ is never formed. μ is the least value that makes the problem
-convex and keeps ‖u‖ within the radius, found by Newton's method on 1/‖u‖ (Moré).
+folded into R by reflections, unless J is large and well enough conditioned for JᵀJ. μ is the least
+value that makes the problem convex and keeps ‖u‖ within the radius, found by Newton's method on
+1/‖u‖ (Moré).
 """
 
 import math
@@ -60,8 +61,8 @@ class Subproblem:
         self.lenient = False  # violations within tolerance are left as they are
         self.iterations = 0
         self.least_damping = LEAST_DAMPING if model.total == n else LEAST_QP_DAMPING
-        # Each trial damping costs a factorisation, so a large problem fits the radius roughly.
         self.is_large = n >= lapack.MANY_VARIABLES
+        # Each trial damping costs a factorisation, so a large problem fits the radius roughly.
         self.margin = ROUGH_FIT if self.is_large else CLOSE_FIT
         self.by_cholesky = False
         self.columns = pool.rows(n + 1, n)

@@ -31,6 +31,8 @@ CURVATURE_STRIDE, LONG_STRIDE = 1e-4, 0.3
 """Short enough for differencing gradients, and long enough to leave a flat saddle."""
 LEAST_CURVATURE = 1e-4
 """Smaller negative curvature, as a share of ‖r‖ over the size of x, may be an error."""
+CUT_SHORT = 0.5
+"""A move that loses more than this share to a bound is not the one that was meant."""
 SETTLING_STEPS = 12
 """Enough for a chord method that halves the rise at each."""
 
@@ -190,7 +192,7 @@ class ValleyProbe:
         """Whether a bound kept the probe from most of the way there."""
         lost = (self.around.probe.x_array - wanted) * self.unit
         whole = (wanted - self.around.x) * self.unit
-        return bool(lost @ lost > 0.25 * (whole @ whole))
+        return bool(lost @ lost > CUT_SHORT**2 * (whole @ whole))
 
     @cached_property
     def _back_to_rows(self) -> Floats:

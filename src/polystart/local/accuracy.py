@@ -1,7 +1,6 @@
 """How well a final point is determined, which decides whether two ends are one minimum."""
 
 from polystart.local.optimality import Optimality
-from polystart.local.pool import Pool
 
 WEAK = 1e6
 """A variable this much freer than its own column suggests lies along a nearly flat direction."""
@@ -35,7 +34,9 @@ class Accuracy:
         self.optimality = optimality
         self.model = self.optimality.model
         self.subproblem = self.optimality.subproblem
-        self.x = Pool().zeros(self.model.n)
+        pool = self.model.evaluator.pool
+        self.x = pool.zeros(self.model.n)
+        self.spreads = pool.zeros(self.model.n)  # in u, for a unit change in r
         self.cost = 0.0
         self.has_weak_direction = False
 
@@ -54,10 +55,11 @@ class Accuracy:
             qp.side[row] = 0 if abs(multiplier) <= doubt else 1 if multiplier > 0.0 else -1
         self.subproblem.factorise_gauss_newton(damping)
         qp.hold_working_set(INDEPENDENT)
+        qp.measure_spreads(self.spreads)
         self.has_weak_direction = False
         freest = 0.0
         for j in range(model.n):
-            spread = qp.spread(j)
+            spread = self.spreads[j]
             self.x[j] = spread / model.scale[j]
             freest = max(freest, self.x[j] * model.influence[j])
             if freest > WEAK or spread * spread * damping > DAMPED:

@@ -13,6 +13,8 @@ UNDERFLOW = 1e-300
 """A smaller sum of squares has lost its figures."""
 LEAST_PIVOT = 1e-15
 """A smaller share of its diagonal is rounding."""
+LONG = 16
+"""From this length on, a loop is held up by its stores, and takes several rows at once."""
 
 
 def clear(matrix: Floats) -> None:
@@ -33,6 +35,21 @@ def multiply_transposed(matrix: Floats, operand: Floats, out: Floats) -> None:
     for i in range(matrix.shape[0]):
         if operand[i] != 0.0:
             vector.add_scaled(out, operand[i], matrix[i], matrix.shape[1])
+
+
+def add_rows(target: Floats, scale: float, weights: Floats, matrix: Floats, count: int) -> None:
+    """Add scale * weights @ matrix[:count], four rows to a pass over the target."""
+    n, i = matrix.shape[1], 0
+    while i + 4 <= count:
+        a, b = scale * weights[i], scale * weights[i + 1]
+        c, d = scale * weights[i + 2], scale * weights[i + 3]
+        for j in range(n):
+            target[j] += (a * matrix[i, j] + b * matrix[i + 1, j]) + (
+                c * matrix[i + 2, j] + d * matrix[i + 3, j]
+            )
+        i += 4
+    for k in range(i, count):
+        vector.add_scaled(target, scale * weights[k], matrix[k], n)
 
 
 def absorb(factor: Floats, columns: Floats, length: int, diagonal: bool) -> None:
@@ -64,20 +81,35 @@ def absorb(factor: Floats, columns: Floats, length: int, diagonal: bool) -> None
 def solve_upper(upper: Floats, operand: Floats, size: int) -> None:
     """Overwrite `operand` with R⁻¹ operand."""
     for i in range(size - 1, -1, -1):
-        total = operand[i]
-        for j in range(i + 1, size):
-            total -= upper[i, j] * operand[j]
-        operand[i] = total / upper[i, i]
+        operand[i] = -vector.add_dot(-operand[i], upper[i], operand, i + 1, size) / upper[i, i]
 
 
 def solve_transposed(upper: Floats, operand: Floats, size: int) -> None:
     """Overwrite `operand` with R⁻ᵀ operand."""
-    for i in range(size):
+    first = 0
+    while size - first >= LONG:
+        eliminate_four(upper, operand, first, size)
+        first += 4
+    for i in range(first, size):
         value = operand[i] / upper[i, i]
         operand[i] = value
         if value != 0.0:
             for j in range(i + 1, size):
                 operand[j] -= upper[i, j] * value
+
+
+def eliminate_four(upper: Floats, operand: Floats, i: int, size: int) -> None:
+    """Rows i to i + 3 of `solve_transposed`, rounded alike but in one pass over the operand."""
+    for k in range(i, i + 4):
+        operand[k] /= upper[k, k]
+        for j in range(k + 1, i + 4):
+            operand[j] -= upper[k, j] * operand[k]
+    a, b, c, d = operand[i], operand[i + 1], operand[i + 2], operand[i + 3]
+    if a == b == c == d == 0.0:
+        return
+    for j in range(i + 4, size):
+        rest = operand[j] - upper[i, j] * a - upper[i + 1, j] * b
+        operand[j] = rest - upper[i + 2, j] * c - upper[i + 3, j] * d
 
 
 def cholesky(matrix: Floats) -> bool:
@@ -114,8 +146,6 @@ def multiply_symmetric(upper: Floats, operand: Floats, out: Floats) -> None:
     vector.fill(out, 0.0)
     for i in range(n):
         value = operand[i]
-        total = upper[i, i] * value
+        out[i] += vector.add_dot(upper[i, i] * value, upper[i], operand, i + 1, n)
         for j in range(i + 1, n):
-            total += upper[i, j] * operand[j]
             out[j] += upper[i, j] * value
-        out[i] += total

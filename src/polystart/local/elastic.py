@@ -10,7 +10,9 @@ import math
 
 from polystart.local import vector
 from polystart.local.linearisation import Linearisation
+from polystart.local.pool import Pool
 from polystart.local.qp import ActiveSetQP
+from polystart.local.range_qp import make_qp
 
 LEAST_DAMPING = 1e-12
 TRIALS = 12
@@ -26,7 +28,8 @@ class ElasticStep:
 
     def __init__(self, model: Linearisation, limit: int) -> None:
         self.model = model
-        self.qp = ActiveSetQP(model.n + model.n_nonlinear, model.total - model.n, limit)
+        self.qp = make_qp(model.n + model.n_nonlinear, model.total - model.n, limit, Pool())
+        self.qp.is_diagonal = True
         self.length = 0.0
         self.limited = False
         n = self.model.n

@@ -12,7 +12,6 @@ import numpy as np
 from polystart.local import dense, lapack, vector
 from polystart.local.evaluator import Evaluator, Point
 from polystart.local.options import Options
-from polystart.local.pool import Pool
 from polystart.problem.arrays import Floats
 from polystart.problem.problem import Problem
 
@@ -46,9 +45,9 @@ class Linearisation:
     def __init__(
         self, problem: Problem, options: Options, evaluator: Evaluator, lower: Floats, upper: Floats
     ) -> None:
-        pool = Pool()
         n, total = problem.n, len(lower)
         self.evaluator = evaluator
+        pool = self.evaluator.pool
         self.n = n
         self.m = evaluator.residuals.size
         self.n_nonlinear = evaluator.constraints.size
@@ -64,17 +63,21 @@ class Linearisation:
         self.influence = pool.zeros(n)  # the scale that this point alone suggests
         self.last_norms = pool.zeros(n)
         self.recent_norms = pool.zeros(n)
+        self.natural_sizes = pool.zeros(n)
         self.scale = pool.zeros(n)
         self.factor = np.zeros((n, n + 1))
         self.gradient = pool.zeros(n)
         self.chunk = np.zeros((n + 1, min(self.m, CHUNK)))
-        self.normals = np.zeros((total - n, n))
+        self.normals = pool.rows(total - n, n)
         self.values = pool.zeros(total)
         self.row_scale = pool.zeros(total)  # a row's change for a unit step in u
         self.rounding = pool.zeros(total)
         self.tolerance = pool.zeros(total)
         self.is_large = self.m >= n and self.m * n * n > lapack.MUCH_WORK
-        self.tries_gram = False
+        self.uses_gram = False
+        self.gram = pool.rows(n if self.is_large else 0, n)  # the scaled JᵀJ, its upper triangle
+        self.has_factor = False
+        self.point: Point | None = None
         self.residual_norm = 0.0
         self.magnitude = 0.0  # of the terms that cancel to give r
         self.extent = 0.0  # ‖D size‖: the length of a step as large as x itself
@@ -82,15 +85,25 @@ class Linearisation:
 
     def reset(self) -> None:
         vector.fill(self.recent_norms, 0.0)
-        self.tries_gram = self.is_large
+        self.uses_gram = self.is_large
 
     def update(self, point: Point) -> None:
         """Linearise at the point where the evaluator last took derivatives."""
         self.rescale(point)
-        self.factorise(point)
+        self.point, self.has_factor = point, False
+        dense.multiply(self.evaluator.residuals.columns, point.r, self.gradient)
+        for j in range(self.n):
+            self.gradient[j] /= self.scale[j]
+        if self.uses_gram:
+            self.form_gram()
+        else:
+            self.require_factor()
         for j in range(self.n):
             self.values[j] = point.x[j]
             self.row_scale[j] = 1.0 / self.scale[j]
+        if self.total > self.n:
+            for j in range(self.n):
+                self.natural_sizes[j] = self.natural_size(j, point)
         for row in range(self.n, self.total):
             self.update_row(row, point)
 
@@ -146,15 +159,26 @@ class Linearisation:
                 worst = max(worst, excess / reach)
         return worst
 
+    def form_gram(self) -> None:
+        lapack.multiply_rows(self.evaluator.residuals.columns, self.gram)
+        for i in range(self.n):
+            scale = self.scale[i]
+            for j in range(i, self.n):
+                self.gram[i, j] /= scale * self.scale[j]
+
+    def require_factor(self) -> None:
+        """Set `factor`. With JᵀJ at hand, a step that uses a secant term does without it."""
+        if self.has_factor:
+            return
+        self.has_factor = True
+        if self.uses_gram:
+            self.uses_gram = lapack.factor_by_gram(self.gram, self.gradient, self.factor)
+        if not self.uses_gram:
+            assert self.point is not None
+            self.factorise(self.point)
+
     def factorise(self, point: Point) -> None:
         n, columns, chunk = self.n, self.evaluator.residuals.columns, self.chunk
-        dense.multiply(columns, point.r, self.gradient)
-        for j in range(n):
-            self.gradient[j] /= self.scale[j]
-        if self.tries_gram:
-            if lapack.factor_by_gram(columns, self.scale, self.gradient, self.factor):
-                return
-            self.tries_gram = False
         dense.clear(self.factor)
         first = 0
         while first < self.m:
@@ -182,16 +206,19 @@ class Linearisation:
         terms = reach = abs(value)
         for j in range(n):
             terms += abs(normal[j] * point.x[j])
-            reach += abs(normal[j]) * self.natural_size(j, point)
+            reach += abs(normal[j]) * self.natural_sizes[j]
+        for j in range(n):
             normal[j] /= self.scale[j]
         self.values[row] = value
         self.rounding[row] = ROUNDINGS * precision * terms
         self.tolerance[row] = max(tolerance * min(reach, 1.0), ROUNDINGS * self.rounding[row])
         # A violated row whose gradient vanishes must not get an unbounded weight.
         scale = max(vector.norm(normal, n), LEAST_ROW_SLOPE * self.excess(row, value) / self.extent)
-        self.row_scale[row] = scale if scale > 0.0 else 1.0 / self.extent
+        if not scale > 0.0:
+            scale = 1.0 / self.extent
+        self.row_scale[row] = scale
         for j in range(n):
-            normal[j] /= self.row_scale[row]
+            normal[j] /= scale
 
     def natural_size(self, j: int, point: Point) -> float:
         """The variable's size, unless only a wild start makes that larger than matters to r."""
@@ -202,10 +229,14 @@ class Linearisation:
 
     def add_squared_change(self, total: float, step: Floats) -> float:
         """Return total + ‖R u‖², the squared change in the linearised residuals over a step."""
+        if not self.has_factor:
+            squares = 0.0
+            for i in range(self.n):
+                half = 0.5 * self.gram[i, i] * step[i]
+                squares += step[i] * vector.add_dot(half, self.gram[i], step, i + 1, self.n)
+            return total + 2.0 * max(squares, 0.0)
         for i in range(self.n):
-            along = 0.0
-            for j in range(i, self.n):
-                along += self.factor[i, j] * step[j]
+            along = vector.add_dot(0.0, self.factor[i], step, i, self.n)
             total += along * along
         return total
 

@@ -44,9 +44,11 @@ class LocalSolver:
         self.is_stacked = len(problem.nonlinear) > 1
         self.on_start = problem.on_start
         self.evaluator = Evaluator(problem, constraints, options)
-        self.projection = Projection(problem, options.linear_feasibility_tol, self.qp_limit(0))
+        self.projection = Projection(
+            problem, options.linear_feasibility_tol, self.qp_limit(0), self.evaluator.pool
+        )
         self.origin = self.origin_array = np.zeros(problem.n)
-        self.given = np.zeros(problem.n)  # the start within the bounds, before its projection
+        self.given = self.evaluator.pool.zeros(self.n)  # the start before its projection
         self.detail_below = INF
         self.bar = INF
         """A solve that will not get below this cost is given up. Not for nonlinear rows."""
@@ -179,19 +181,13 @@ class LocalSolver:
             upper = np.concatenate((self.projection.upper, sides[1]))
             model = Linearisation(self.problem, self.options, evaluator, lower, upper)
             self.sqp = Sqp(model, self.options, self.qp_limit(evaluator.constraints.size))
-            restorer = Restorer(self.sqp, self.problem, self.options, self.solve_relaxed)
+            restorer = Restorer(self.sqp, self.problem, self.options, solve_relaxed)
             self.descent = Descent(self.sqp, self.given, restorer)
             self.layout = self.stack.layout(0)
             self.detail_below = INF  # The detail is how a caller learns of new sizes.
             if self.inspector is not None:
                 self.inspector.attach(self.sqp)
         return self.sqp
-
-    def solve_relaxed(self, problem: Problem, start: Floats, options: Options) -> Floats:
-        """What the model raises passes through, to end the solve that this one serves."""
-        solver = LocalSolver(problem, options)
-        solver.origin_array[...] = start
-        return solver.attempt().x
 
     def failure(self, status: Status, error: BaseException | None) -> End:
         """An end without derivatives, at the last point the solve had accepted."""
@@ -212,3 +208,10 @@ class LocalSolver:
             None,
             error,
         )
+
+
+def solve_relaxed(problem: Problem, start: Floats, options: Options) -> Floats:
+    """What the model raises passes through, to end the solve that this one serves."""
+    solver = LocalSolver(problem, options)
+    solver.origin_array[...] = start
+    return solver.attempt().x

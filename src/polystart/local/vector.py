@@ -15,6 +15,11 @@ def dot(a: Floats, b: Floats, length: int) -> float:
     return np.dot(a[:length], b[:length])
 
 
+def add_dot(total: float, a: Floats, b: Floats, first: int, last: int) -> float:
+    """Return `total` plus the products from element `first` up to `last`."""
+    return total + np.dot(a[first:last], b[first:last])
+
+
 def norm(a: Floats, length: int) -> float:
     return math.sqrt(dot(a, a, length))
 
@@ -38,6 +43,14 @@ def connect_to_numpy() -> None:
 def to_array(source: Floats) -> Floats:
     """A new array that the caller may keep or change."""
     return source.copy()
+
+
+def refill(array: Floats, source: Floats) -> bool:
+    """Overwrite an array from `to_array` if it is as that made it, and only the caller has it.
+
+    The interpreter cannot tell, so this version never does.
+    """
+    return False
 
 
 def from_array(target: Floats, array: Any) -> bool:

@@ -13,12 +13,11 @@ cdef class Verdict:
     cdef double[::1] given, slopes, pulls
     cdef object finding
 
-    @cython.locals(root=bint, symmetric=bint, weak=bint, step_is_known=bint)
+    @cython.locals(root=bint, symmetric=bint, weak=bint, step_is_known=bint, j=Py_ssize_t)
     cdef object judge(self, object stop)
     cdef object better(self)
     cdef object status_if_left(self, object status)
     cdef object first_order_status(self, object stop)
-    @cython.locals(squares=double)
     cdef bint step_would_gain(self)
     @cython.locals(terms=double, slope=double, term=double, allowed=double, unseen=bint, is_met=bint)
     cdef list find_suspects(self, bint root)

@@ -38,12 +38,13 @@ def run(arguments: Namespace) -> list[Target]:
             targets += _across_a_kill(problem)
             continue
         runs = [_at_defaults(problem, seed) for seed in range(arguments.seeds)]
-        values, seconds, statuses = zip(*runs, strict=True)
+        values, seconds, statuses, starts = zip(*runs, strict=True)
         rows.append(
             (
                 problem.name,
                 f"{problem.nll:.2f}",
                 ", ".join(f"{one:.2f}" for one in values),
+                f"{min(starts)} to {max(starts)}",
                 f"{max(seconds):.0f}",
                 ", ".join(sorted(set(statuses))),
             )
@@ -57,7 +58,7 @@ def run(arguments: Namespace) -> list[Target]:
     if rows:
         print_table(
             "The whole command",
-            ("Problem", "Published", "nll by seed", "Most seconds", "Status"),
+            ("Problem", "Published", "nll by seed", "Starts", "Most seconds", "Status"),
             rows,
         )
     return targets
@@ -83,12 +84,13 @@ def _best(folder: str) -> dict[str, float | str]:
     return json.loads(Path(folder, "..", "out.json").read_text())["minima"][0]
 
 
-def _at_defaults(problem: Published, seed: int) -> tuple[float, float, str]:
+def _at_defaults(problem: Published, seed: int) -> tuple[float, float, str, int]:
     with tempfile.TemporaryDirectory() as parent:
         folder, began = tempfile.mkdtemp(dir=parent), time.perf_counter()
         _begin(problem, folder, "--seed", seed).wait(_PATIENCE)
         best = _best(folder)
-        return float(best["nll"]), time.perf_counter() - began, str(best["status"])
+        seconds, starts = time.perf_counter() - began, read_state(Path(folder)).n_starts
+        return float(best["nll"]), seconds, str(best["status"]), starts
 
 
 def _across_a_kill(problem: Published) -> list[Target]:

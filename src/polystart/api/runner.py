@@ -67,13 +67,11 @@ class Settings:
     progress: Any = None
     callback: Any = None
     options: Any = None
-    most_starts: int | None = None
-    """An operator's limit on a search of open length."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class RunInputs:
-    """What a front may add. All but `cancel` matter only with a run directory."""
+    """What a front may add. All but the last two matter only with a run directory."""
 
     data: Mapping[str, Any] = field(default_factory=dict)
     """Arrays, by name, that a resumed call must repeat."""
@@ -82,6 +80,8 @@ class RunInputs:
     attachments: Mapping[str, bytes] = field(default_factory=dict)
     """`store.attachments` reads them, and adds more."""
     cancel: Event | None = None
+    most_starts: int | None = None
+    """An operator's limit on a search of open length."""
 
 
 def run(
@@ -91,7 +91,7 @@ def run(
     began, directory = monotonic(), as_directory(settings.run_dir)
     asked = None if settings.seed is None else as_count(settings.seed, "seed", 0)
     seed = choose_seed(asked, directory)
-    plan = _plan(setup, style.series, settings, seed, _rules(settings, inputs.cancel))
+    plan = _plan(setup, style.series, settings, seed, inputs)
     workers = None if settings.workers is None else as_count(settings.workers, "workers", 0)
     if not isinstance(settings.progress, bool | None):
         raise TypeError(f"progress must be True, False or None, not {settings.progress!r}")
@@ -170,8 +170,9 @@ def _rules(settings: Settings, cancel: Event | None) -> StoppingRules:
 
 
 def _plan(
-    setup: Setup, series: Sequence[Series], settings: Settings, seed: int, rules: StoppingRules
+    setup: Setup, series: Sequence[Series], settings: Settings, seed: int, inputs: RunInputs
 ) -> Plan:
+    rules = _rules(settings, inputs.cancel)
     options = _DEFAULT_OPTIONS if settings.options is None else settings.options
     if not isinstance(options, Options):
         raise TypeError(f"options must be a polystart.Options, not {type(options).__name__}")
@@ -184,7 +185,7 @@ def _plan(
     evidence = None
     if n_starts is None:
         has_target = rules.target_cost is not None or rules.target_hits is not None
-        evidence = Evidence(survey, starts, n_best, has_target, settings.most_starts)
+        evidence = Evidence(survey, starts, n_best, has_target, inputs.most_starts)
     is_scouted = settings.strategy == "adaptive" and can_scout(setup.problem)
     solver = BatchSolver(
         setup.problem,

@@ -27,7 +27,7 @@ def _number(name: str, kind: type, metavar: str, text: str) -> Callable[[_F], _F
 
 
 _SHARED = (
-    _number("--starts", int, "N", "Local solves to run."),
+    _number("--starts", int, "N", "Local solves to run; by default, until the evidence is enough."),
     _number("--best", int, "K", "Distinct minima to show.  [default: 1]"),
     _number("--seed", int, "N", "Fixes the starts and the bootstrap.  [default: 0]"),
     click.option(

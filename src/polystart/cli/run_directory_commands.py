@@ -33,12 +33,14 @@ def show_status(directory: Path, as_json: bool) -> None:
     state = "running" if summary.is_running else "stopped" if stopped else "finished"
     if as_json:
         progress = {"state": state, "stop_reason": reason, "starts": summary.n_starts, "done": done}
+        progress["open_ended"] = summary.is_open
         print_json({"version": 1, **progress, "counts": summary.counts, "cost": summary.best_cost})
         return
     why = f" ({REASONS.get(reason, reason)})" if reason and not summary.is_running else ""
     click.echo(f"{directory}: {state}{why}")
     counts = f" ({format_counts(summary.counts)})" if done else ""
-    click.echo(f"Starts: {done} of {summary.n_starts}{counts}")
+    total = "so far" if summary.is_open else f"of {summary.n_starts}"
+    click.echo(f"Starts: {done} {total}{counts}")
     best = "none" if summary.best_cost is None else f"{summary.best_cost:.8g}"
     click.echo(f"Best cost: {best}")
     if state == "stopped":

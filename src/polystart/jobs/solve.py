@@ -46,6 +46,7 @@ def solve(
     workers: int | None = None,
     progress: bool | None = None,
     cancel: Event | None = None,
+    most_starts: int | None = None,
 ) -> Outcome:
     job = fit.job
     deadline = monotonic() + (job.search.max_time or math.inf)
@@ -63,7 +64,11 @@ def solve(
         metadata |= describe_inputs(job)
     try:
         inputs = RunInputs(
-            data=fit.data, metadata=metadata, attachments=fit.attachments, cancel=cancel
+            data=fit.data,
+            metadata=metadata,
+            attachments=fit.attachments,
+            cancel=cancel,
+            most_starts=most_starts,
         )
         result, cautions = run(fit.setup, settings, fit.style, inputs)
     except NoSolutionError as error:
@@ -84,7 +89,7 @@ def solve(
 
 
 def _in_job_terms(caution: Warning) -> str:
-    text = str(caution)
+    text = str(caution).replace("Set n_starts", "Set starts")
     return text.replace("n_best", "best") if isinstance(caution, FewerMinimaWarning) else text
 
 

@@ -37,8 +37,8 @@ class Ledger:
         """Add pending starts, or forget all from `length` on."""
         rows = np.zeros(length, self.rows.dtype)
         rows["status"] = PENDING
-        kept = min(length, len(self.rows))
-        rows[:kept] = self.rows[:kept]
+        if kept := min(length, len(self.rows)):
+            rows[:kept] = self.rows[:kept]
         if kept < len(self.rows):
             self.n_done = int(np.count_nonzero(rows["status"] != PENDING))
             self._first_pending = 0

@@ -135,14 +135,9 @@ class Coordinator:
         self._watch = watch
         self._journal = journal
         solver = plan.solver
-        length, evidence = plan.n_starts, plan.evidence
-        if evidence is not None:
-            length = evidence.next_look(0)
-            if journal is not None and journal.stored_length:
-                length = journal.stored_length
-                evidence = evidence if journal.was_open_ended else None
-        self._ledger = Ledger(solver.problem, solver.ranking, solver.feasibility_tol, length)
-        self._extent = Extent(evidence, self._ledger)
+        self._ledger = Ledger(solver.problem, solver.ranking, solver.feasibility_tol, 0)
+        stored = (0, 0) if journal is None else journal.lengths
+        self._extent = Extent(plan.n_starts, plan.evidence, self._ledger, *stored)
         self._stopper = Stopper(plan.rules, self._ledger, began or monotonic())
         self._repeats = Repeats(dispatcher, self._receive, self._ledger, self._stopper, journal)
 
@@ -157,11 +152,13 @@ class Coordinator:
         feeder = Feeder(self._plan.starts, ledger, pace, self._dispatcher)
         self._solve_all(feeder, check)
         if journal is not None and stopper.reason is None and len(timed_out):
+            self._wait_for_surplus(math.inf)
             self._retry(journal, timed_out)  # Last, or they could use up every call's time.
             if extent.reopen():
                 self._solve_all(feeder, None)
         if extent.verdict:
-            self._wait_for_surplus()
+            # Workers that are left with tasks cannot serve the next search.
+            self._wait_for_surplus(GRACE_SECONDS)
         reason, prefix = stopper.reason, stopper.prefix
         if extent.overrules(prefix):
             reason = prefix = None
@@ -193,9 +190,9 @@ class Coordinator:
                 prepare_to_confirm(check, ledger)
                 check = None
 
-    def _wait_for_surplus(self) -> None:
-        """Briefly, since workers that are left with tasks cannot serve the next search."""
-        deadline = monotonic() + GRACE_SECONDS
+    def _wait_for_surplus(self, seconds: float) -> None:
+        """Take in the starts that a cluster had run ahead to."""
+        deadline = monotonic() + seconds
         while self._dispatcher.in_flight and monotonic() < deadline:
             if self._stopper.interruption():
                 break
@@ -216,7 +213,7 @@ class Coordinator:
             if self._watch is not None:
                 self._watch(self._ledger, [outcomes])
         quick, timed_out = failed_starts(self._ledger.rows)
-        journal.begin(self._ledger, len(quick) + len(timed_out), self._extent.is_open)
+        journal.begin(self._ledger, len(quick) + len(timed_out), self._extent.least)
         self._retry(journal, quick)
         return timed_out
 

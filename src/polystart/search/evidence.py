@@ -62,15 +62,15 @@ class Evidence:
         self._starts, n = starts, problem.n
         self._ranking = RankingRules(n_best, n_given=self._n_given)
         self._is_likelihood = problem.likelihood is not None
-        self._ample = max(min(_AMPLE_A_VARIABLE * n, _MOST_AMPLE), _AMPLE_A_MINIMUM * n_best)
-        self._least = self._ample if has_target else self._ample // 2 if n_best > 1 else 0
+        self.ample = max(min(_AMPLE_A_VARIABLE * n, _MOST_AMPLE), _AMPLE_A_MINIMUM * n_best)
+        self._least = self.ample if has_target else self.ample // 2 if n_best > 1 else 0
         by_size = _LIKELIHOOD_A_VARIABLE * n if self._is_likelihood else 6 + n * n // 2
-        self._least_by_hits = min(by_size, self._ample // 4)
+        self._least_by_hits = min(by_size, self.ample // 4)
         self._least_if_white = min(_A_FURTHER_VARIABLE * (n - _SIMPLE), _MOST_IF_WHITE)
         self._least_if_unconfirmed = max(_UNCONFIRMED, self._least_if_white)
         if sum(len(one.y) for one in survey.series) >= _RICH * n:
             self._least_if_white, self._least_if_unconfirmed = 0, _IF_RICH
-        drawn = max(LIKELIHOOD_LIMIT if self._is_likelihood else LIMIT, self._ample)
+        drawn = max(LIKELIHOOD_LIMIT if self._is_likelihood else LIMIT, self.ample)
         self.limit = min(self._n_given + drawn, most or self._n_given + drawn)
 
     def next_look(self, length: int) -> int:
@@ -85,7 +85,7 @@ class Evidence:
         if n_done < self._least and not is_last:
             return ""
         if (standing := self._standing(rows)) is None:
-            return "No start ended feasible." if is_last or n_done >= self._ample else ""
+            return "No start ended feasible." if is_last or n_done >= self.ample else ""
         if self._ranking.n_best > 1:
             return self._by_list(rows, is_last)
         if standing.best["status"] == _CONVERGED and (
@@ -135,7 +135,7 @@ class Evidence:
         n_done, found, hits, best = standing
         if n_done < max(self._least_by_hits, 3 * found):
             return ""
-        if rows["nfev"].sum() + rows["njev"].sum() < _CHEAP_CALLS and n_done < self._ample:
+        if rows["nfev"].sum() + rows["njev"].sum() < _CHEAP_CALLS and n_done < self.ample:
             return ""
         needed = _HITS + (_HITS_IF_ALL_NEW - _HITS) * self._novelty(rows)
         needed *= _IF_PATTERNED if best["signs"] & PATTERNED else 1
@@ -144,7 +144,7 @@ class Evidence:
     def _by_patience(self, standing: _Standing, is_last: bool) -> str:
         n_done, found, hits, _ = standing
         # A kinetic model's best minimum is reached by breeding, so it seldom has such hits.
-        patience = self._ample * (1 if hits >= _SURE or self._is_likelihood else _THIN)
+        patience = self.ample * (1 if hits >= _SURE or self._is_likelihood else _THIN)
         if not is_last and n_done < max(patience, 2 * found):
             return ""
         if hits >= _SURE and n_done >= 2 * found:
@@ -158,13 +158,13 @@ class Evidence:
             rows[[group.index for group in rank(part, self._ranking)]]
             for part in (rows, rows[:early])
         )
-        is_short = len(now) < self._ranking.n_best and len(rows) < self._ample and not is_last
+        is_short = len(now) < self._ranking.n_best and len(rows) < self.ample and not is_last
         if len(now) == len(then) and not is_short:
             pairs = zip(now[:, None], then, strict=True)
             if all(self._fit_as_well(one, other)[0] for one, other in pairs):
                 since = plural(len(rows) - early, "start")
                 return f"That was enough: the last {since} added no minimum to the list."
-        if is_last or len(rows) >= _THIN * self._ample:
+        if is_last or len(rows) >= _THIN * self.ample:
             return f"The evidence is still thin: new minima kept joining the list. {_ADVICE}"
         return ""
 

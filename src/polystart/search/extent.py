@@ -13,18 +13,25 @@ _AHEAD_A_SLOT = 3
 class Extent:
     """The evidence is weighed at fixed lengths, on the starts below each, once all have ended."""
 
-    def __init__(self, evidence: Evidence | None, ledger: Ledger) -> None:
+    def __init__(
+        self, n_starts: int, evidence: Evidence | None, ledger: Ledger, least: int, reach: int
+    ) -> None:
+        """An earlier call was given `least` starts, which stay. It had planned up to `reach`."""
+        if evidence is not None and least >= min(evidence.ample, evidence.limit):
+            n_starts, evidence = least, None
         self._evidence, self._ledger = evidence, ledger
         self.is_open = evidence is not None
+        self.least = least if self.is_open else None
         self.verdict: str | None = None
         """See `Findings.evidence`."""
-        self._look = 0
+        self._look = n_starts
         self.reopen()
+        ledger.resize(max(self._look, reach if self.is_open else 0))
 
     def reopen(self) -> bool:
         """Weigh everything again, since outcomes have changed. False if the length is given."""
         if self._evidence is not None:
-            self.verdict, self._look = "", self._evidence.next_look(0)
+            self.verdict, self._look = "", max(self._evidence.next_look(0), self.least or 0)
         return self.is_open
 
     def review(self) -> None:

@@ -79,7 +79,7 @@ def _run(folder: Folder, policy: Policy, cluster: Connection, reporter: "_Report
     write(folder.fit, json.dumps(about))
     reporter.start()
     with warnings.catch_warnings(record=True, action="default") as caught, sharing(reporter.share):
-        outcome = _solve_patiently(fit, folder, cluster, reporter)
+        outcome = _solve_patiently(fit, folder, cluster, reporter, policy.limits.starts)
     # What befell the cluster is no part of the result, and neither is what the reporter met.
     said = [str(one.message) for one in caught if issubclass(one.category, _FOR_USERS)]
     said = [text for text in said if "Dask scheduler" not in text and "resuming" not in text]
@@ -96,7 +96,7 @@ def _run(folder: Folder, policy: Policy, cluster: Connection, reporter: "_Report
 
 
 def _solve_patiently(
-    fit: Fit, folder: Folder, cluster: Connection, reporter: "_Reporter"
+    fit: Fit, folder: Folder, cluster: Connection, reporter: "_Reporter", most_starts: int
 ) -> Outcome:
     search = fit.job.search
     while True:  # Until the cluster is back, or the server stops this process.
@@ -107,7 +107,9 @@ def _solve_patiently(
             left = max(search.max_time - reporter.seconds, _LEAST_TIME)
             fit = replace(fit, job=replace(fit.job, search=replace(search, max_time=left)))
         try:
-            return solve(fit, run_dir=folder.path, client=cluster, progress=False)
+            return solve(
+                fit, run_dir=folder.path, client=cluster, progress=False, most_starts=most_starts
+            )
         except (OSError, CancelledError) as error:
             sys.stderr.write(f"Job {folder.path.name} waits for the cluster: {error}\n")
             time.sleep(_RETRY_SECONDS)
@@ -190,7 +192,12 @@ class _Reporter:
             )
             summary = read_state(self._folder.path)
             counts = summary.counts
-            progress = Progress(done=counts.total(), total=summary.n_starts, counts=counts)
+            progress = Progress(
+                done=counts.total(),
+                total=summary.n_starts,
+                counts=counts,
+                open_ended=summary.is_open,
+            )
             standing = Standing(progress=progress, best_cost=summary.best_cost, minima=self._minima)
             standing.send(self._mailbox)
 

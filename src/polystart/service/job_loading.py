@@ -25,7 +25,7 @@ def check(folder: Folder, policy: Policy, mailbox: Path) -> None:
     try:
         job = read_job(folder, policy)
         checked.title = job.title and job.title[:_LONGEST_TITLE]
-        checked.n_starts = job.search.starts or 0
+        checked.n_starts = job.search.starts
         checked.send(mailbox)
         checked.n_starts = _count_starts(read_fit(job, policy))
     except (InputError, ImportError) as error:
@@ -63,17 +63,20 @@ def read_fit(job: Job, policy: Policy) -> Fit:
     fit, limits = assemble(job), policy.limits
     for what, count, limit in (
         ("parameters", len(fit.names), limits.parameters),
-        ("starts", _count_starts(fit), limits.starts),
+        (
+            "starts",
+            _count_starts(fit) or max(fit.job.search.best or 1, len(fit.setup.given)),
+            limits.starts,
+        ),
     ):
         if count > limit:
             raise InputError(f"the job has {count} {what}, but the limit is {limit}")
     return fit
 
 
-def _count_starts(fit: Fit) -> int:
+def _count_starts(fit: Fit) -> int | None:
     search = fit.job.search
-    n_best, n_given = search.best or 1, len(fit.setup.given)
-    return count_starts(search.starts, n_best, n_given) or max(n_best, n_given)
+    return count_starts(search.starts, search.best or 1, len(fit.setup.given))
 
 
 def for_client(cause: object, folder: Folder) -> str:

@@ -128,7 +128,8 @@ class Jobs:
         if status.state not in ENDED:
             status.state, status.message = "queued", None
             # A job whose check was cut short has an unknown size, and is not a small one.
-            size = status.progress.total or self.policy.limits.starts
+            # One that is open-ended and has not begun will most likely be short.
+            size = status.progress.total
             self._open[status.id] = _Open(record, Claim(size, served=record.seconds))
         self._records[status.id] = record
 

@@ -38,7 +38,7 @@ class Checked(_Message):
     """What is known of a submission so far."""
 
     title: str | None = None
-    n_starts: int = 0
+    n_starts: int | None = None
     mistake: str | None = None
 
 

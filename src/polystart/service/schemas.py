@@ -26,7 +26,8 @@ class Minimum(BaseModel):
 
 class Progress(BaseModel):
     done: int = Field(default=0, description="Starts that have ended")
-    total: int = 0
+    total: int = Field(default=0, description="While `open_ended`, only those planned so far")
+    open_ended: bool = Field(default=False, description="It goes on until the evidence is enough")
     counts: dict[str, int] = Field(default={}, description="The ended starts by status")
 
 

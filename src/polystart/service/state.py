@@ -35,13 +35,13 @@ class JobRecord(BaseModel):
     """For which it has had tasks on the cluster."""
 
     @classmethod
-    def new(cls, title: str, n_starts: int, now: datetime) -> "JobRecord":
+    def new(cls, title: str, n_starts: int | None, now: datetime) -> "JobRecord":
         status = JobStatus(
             id=secrets.token_hex(6),
             title=title,
             state="queued",
             submitted=now,
-            progress=Progress(total=n_starts),
+            progress=Progress(total=n_starts or 0, open_ended=n_starts is None),
             has_result=False,
         )
         return cls(status=status, number=0)

@@ -104,13 +104,10 @@ class Journal:
         return bool(self._other_releases)
 
     @property
-    def stored_length(self) -> int:
-        """The starts that earlier calls had planned; 0 if there was none."""
-        return max(int(self._view.get("n_starts", 0)), int(self._stored.get("reach", 0)))
-
-    @property
-    def was_open_ended(self) -> bool:
-        return bool(self._view.get("open_ended"))
+    def lengths(self) -> tuple[int, int]:
+        """The starts that an earlier call was given, and how many it had planned; 0 for none."""
+        length, least = self._view.get("n_starts", 0), self._view.get("least")
+        return length if least is None else least, max(length, self._stored.get("reach", 0))
 
     def refusal(self, what: str) -> RunDirectoryError:
         return RunDirectoryError(
@@ -129,8 +126,11 @@ class Journal:
         self._inherited_details = set(details)
         ledger.adopt(details)
 
-    def begin(self, ledger: Ledger, n_retried: int, is_open_ended: bool) -> None:
-        """Begin to write, after `refill`. So many of the stored starts will be solved again."""
+    def begin(self, ledger: Ledger, n_retried: int, least: int | None = None) -> None:
+        """Begin to write, after `refill`. So many of the stored starts will be solved again.
+
+        A search of open length has a `least` length, which may be 0.
+        """
         reader, releases = self._reader, self._other_releases
         if releases and ledger.n_done and (n_new := ledger.n_left + n_retried):
             warnings.warn(
@@ -149,18 +149,18 @@ class Journal:
                 stacklevel=2,
             )
             self._writer.drop_batches(reader.damaged_batches)
-        self._describe(ledger, is_open_ended)
+        self._describe(ledger, least)
         self._count(ledger.rows)
         self.flush()
         thread = threading.Thread(target=self._flush_while_blocked, daemon=True)
         thread.start()
         self._stack.callback(thread.join)
 
-    def _describe(self, ledger: Ledger, is_open_ended: bool) -> None:
+    def _describe(self, ledger: Ledger, least: int | None) -> None:
         spec = self._spec
         view = {
             "n_starts": len(ledger.rows),
-            "open_ended": is_open_ended,
+            "least": least,
             "wanted": vars(ledger.ranking),
             "feasibility_tol": float(ledger.feasibility_tol),
             "style": codec.pack_presentation(spec.style),
@@ -172,7 +172,7 @@ class Journal:
         for name, content in spec.attachments.items():
             self._entries |= as_entry(name, content)
         self._summary = {"n_starts": len(ledger.rows), "stop_reason": None, "prefix": None}
-        self._summary |= {"evidence": "" if is_open_ended else None, "reach": len(ledger.rows)}
+        self._summary |= {"evidence": None if least is None else "", "reach": len(ledger.rows)}
         self._is_dirty = True
 
     def _count(self, rows: Rows) -> None:

@@ -77,7 +77,7 @@ def load_search(directory: Path) -> StoredSearch:
         seed, view = _require(reader, codec.IDENTITY).fields["seed"], _require(reader, codec.VIEW)
         state = (reader.get(codec.SUMMARY) or Record()).fields
         findings = _read_findings(reader, view, state, running)
-    evidence = state.get("evidence", "" if view.fields.get("open_ended") else None)
+    evidence = state.get("evidence", None if view.fields.get("least") is None else "")
     if evidence == "" and not findings.ledger.n_left:
         findings.ledger.resize(len(findings.ledger.rows) + 1)
     findings.ledger.close()
@@ -108,7 +108,7 @@ def load_search(directory: Path) -> StoredSearch:
 
 def _read_findings(reader: Reader, view: Record, state: dict[str, Any], running: bool) -> Findings:
     ledger, prefix = _empty_ledger(view), state.get("prefix")
-    if view.fields.get("open_ended"):
+    if view.fields.get("least") is not None:
         ledger.resize(state.get("n_starts") or _reach(reader))
     details: dict[int, Detail] = {}
     # A live writer may replace a detail between two reads; reading on catches up with it.

@@ -21,7 +21,8 @@ def printable(text: str) -> str:
 
 def progress_line(job: JobSummary) -> str:
     cost = "" if job.best_cost is None else f", best cost {job.best_cost:.8g}"
-    return f"{job.state}: {job.progress.done} of {job.progress.total} starts{cost}"
+    total = "" if job.progress.open_ended else f" of {job.progress.total}"
+    return f"{job.state}: {job.progress.done}{total} starts{cost}"
 
 
 def jobs_table(jobs: Sequence[JobSummary]) -> str:
@@ -29,7 +30,7 @@ def jobs_table(jobs: Sequence[JobSummary]) -> str:
         [
             job.id,
             job.state,
-            f"{job.progress.done}/{job.progress.total}",
+            f"{job.progress.done}/{'?' if job.progress.open_ended else job.progress.total}",
             _number(job.best_cost, 8),
             f"{job.submitted.astimezone():%Y-%m-%d %H:%M}",
             _shortened(printable(job.title)),

@@ -42,17 +42,19 @@ export class Card {
 
   show(job) {
     this.#job = job;
-    const { done, total } = job.progress;
+    const { done, total, open_ended: open } = job.progress;
     const ended = ENDED.includes(job.state);
     this.element.dataset.state = job.state;
     write(this.#part("h3"), job.title);
     write(this.#part(".state"), job.state);
-    write(this.#part(".starts"), `${count(done)} of ${count(total)}`);
+    write(this.#part(".starts"), open ? `${count(done)}${ended ? "" : " so far"}` : `${count(done)} of ${count(total)}`);
     write(this.#part(".cost"), number(job.best_cost, 8));
     write(this.#part(".message"), job.message ?? "");
     this.#part(".message").classList.toggle("bad", job.state === "failed");
     this.#part(".message").classList.toggle("doubt", job.state !== "failed");
-    this.#part("progress").value = total ? done / total : 0;
+    // Without a value the bar only shows that work goes on.
+    if (open && job.state === "running") this.#part("progress").removeAttribute("value");
+    else this.#part("progress").value = total && !open ? done / total : 0;
     this.#part(".actions").ariaLabel = job.title;
     this.#part(".report").hidden = !job.has_result;
     if (ended && document.activeElement === this.#part(".cancel")) this.#part(".toggle").focus();

@@ -14,7 +14,8 @@ _VISIBLE = 1e-10
 """A smaller share of the residuals is no measure of a slope."""
 _FURTHER = 1e6
 """A column is measured with so long a step that it stands out wherever its term is faint."""
-_BETWEEN = 0.37
+_FIRST, _BETWEEN, _BEYOND = 0.7, 0.37, 3.0
+"""The steps: as shares of the value, of the first step, and of one that would undo r."""
 
 
 class Linearity:
@@ -38,31 +39,27 @@ class Linearity:
 
     def _decide(self, j: int, x: Floats, r: Floats, size: float) -> bool:
         value = float(x[j])
-        step = self._within(j, value, 0.7 * abs(value))
+        step = self._within(j, value, _FIRST * abs(value))
         change, rise = self._change(j, x, step, r)
         if change is not None and rise <= _VISIBLE * size:
             step = self._within(j, value, max(abs(value), size) * _FURTHER)
             change, rise = self._change(j, x, step, r)
         if change is None or rise <= _VISIBLE * size:
             return False
-        if not self._is_on_line(j, x, r, _BETWEEN * step, _BETWEEN * change, size):
+        if not self._is_on_line(j, x, r, _BETWEEN * step, _BETWEEN * change):
             return True
         # Anything is straight over a short way, so go on to where the variable matters.
-        far = self._within(j, value, abs(step) * max(3 * size / rise, 3.0))
-        if self._is_on_line(j, x, r, far, far / step * change, size) and self._adds_up(
-            j, x, far, far / step * change, size
-        ):
+        far = self._within(j, value, abs(step) * _BEYOND * max(size / rise, 1.0))
+        expected = far / step * change
+        if self._is_on_line(j, x, r, far, expected) and self._adds_up(j, x, far, expected):
             self._steps[j] = far
         return True
 
-    def _is_on_line(
-        self, j: int, x: Floats, r: Floats, step: float, expected: Floats, size: float
-    ) -> bool:
+    def _is_on_line(self, j: int, x: Floats, r: Floats, step: float, expected: Floats) -> bool:
         bend = self._change(j, x, step, r + expected)[1]
-        rise = math.sqrt(expected @ expected)
-        return bend <= _STRAIGHT * rise + _ROUNDING * size
+        return bend <= _STRAIGHT * math.sqrt(expected @ expected) + _ROUNDING * math.sqrt(r @ r)
 
-    def _adds_up(self, j: int, x: Floats, step: float, expected: Floats, size: float) -> bool:
+    def _adds_up(self, j: int, x: Floats, step: float, expected: Floats) -> bool:
         """Whether the step has the same effect when the other linear variables have moved."""
         if not self._steps:
             return True
@@ -70,7 +67,7 @@ class Linearity:
         for other, own in self._steps.items():
             moved[other] += self._within(other, float(x[other]), abs(own))
         r = self._model.residuals(moved)
-        return r is not None and self._is_on_line(j, moved, r, step, expected, math.sqrt(r @ r))
+        return r is not None and self._is_on_line(j, moved, r, step, expected)
 
     def _change(self, j: int, x: Floats, step: float, r: Floats) -> tuple[Floats | None, float]:
         moved = x.copy()

@@ -76,7 +76,7 @@ class Axis:
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """With no axis known, the residuals' own numbering stands in: counts, channels, days."""
+    """What a front knows of the data. It is worked out where it is first needed."""
 
     setup: Setup
     series: Sequence[Series]

@@ -27,6 +27,7 @@ _ROUNDS, _STEPS, _ROUGH_GAIN = 4, 12, 2e-3
 _STEPS_ON_SUBSET, _FINE_GAIN = 300, 1e-7
 """Unless they are far cheaper here."""
 _SINGLE, _PAIR = 40, 32
+"""Candidates in a scan."""
 _SAME, _GAIN = 0.01, 0.97
 """Tries whose costs are within this share have agreed. A round must lower it by this factor."""
 _EXACT = 1e-16
@@ -35,11 +36,16 @@ _REVERSED = 0.25
 """The share of trips in which the later of two factors is the linear one."""
 _BY_KIND = 0.2
 """The share of trips that expect the variables by kind, as all the places and then the widths."""
-_USUALLY = 0.85
+_TERM = 2
+"""Nonlinear variables in the usual term: a place and a width, or a frequency and a phase."""
+_USUALLY, _NARROWER = 0.85, 0.6
+"""How often the larger of a pair is the place, and the width of each half of a split term."""
 _FEW = 3
 """With more nonlinear variables, two tries often agree on a trap."""
-_FROM_PRIOR, _FROM_PRIOR_BLIND = 0.1, 0.6
-"""The share of candidates that ignore the pool: with an axis, and without."""
+_FROM_PRIOR = 0.1, 0.3, 0.6
+"""The share of candidates that ignore the pool: with an axis, with row numbers, and without."""
+_PERIOD, _BY_ROW_NUMBER = 8, (3, 4, 5)
+"""With no axis known, these of every eight starts take the rows' numbers for one."""
 _SUBSET, _SUBSET_A_VARIABLE = 256, 16
 """Rows that screen large data at first. Every eight starts, as many again join them."""
 
@@ -59,12 +65,12 @@ class Trip:
         function, size = setup.problem.residuals, max(_SUBSET, _SUBSET_A_VARIABLE * setup.problem.n)
         self._whole: Separated | None = None
         """All the rows, if the trip works on some."""
-        rows = survey.subset(size * (1 + position // 8), generator)
+        rows = survey.subset(size * (1 + position // _PERIOD), generator)
         if function.on_rows is not None and rows is not None:
             self._whole = Separated(function, setup.problem, self._lower, self._upper)
             function = function.on_rows(rows)
         self._model = Separated(function, setup.problem, self._lower, self._upper)
-        self._axes, self._counts_rows = survey.axes, position % 8 in (3, 4, 5)
+        self._axes, self._counts_rows = survey.axes, position % _PERIOD in _BY_ROW_NUMBER
         self._is_hasty = position < _HASTY
         self._pool = np.empty(0)
         self._nonlinear: Ints = np.empty(0, np.intp)
@@ -155,7 +161,7 @@ class Trip:
         model, variables = self._model, self._nonlinear
         count = len(variables)
         apart = count // 2 if self._generator.random() < _BY_KIND else 1
-        pairs = np.column_stack([variables[:-apart], variables[apart:]]) if count > 2 else []
+        pairs = np.column_stack([variables[:-apart], variables[apart:]]) if count > _TERM else []
         for _ in range(_ROUNDS):
             before = model.cost
             for place in range(count):
@@ -178,7 +184,7 @@ class Trip:
 
     def _scan(self, variable: Ints) -> None:
         before = self._model.cost
-        if self._model.scan(variable, self._draw(variable, _SINGLE, is_whole=True)) < before:
+        if self._model.scan(variable, self._draw(variable, _SINGLE, with_favourites=True)) < before:
             self._polisher.polish(_STEPS, _ROUGH_GAIN)
 
     def _place_anew(self, pair: Ints) -> None:
@@ -198,11 +204,11 @@ class Trip:
             return
         best, cost = np.array(model.x), model.cost
         x, other = best.copy(), generator.choice(pairs[is_like])
-        # The larger of the two is usually the place, and the smaller the width.
         if (abs(x[other[0]]) < abs(x[other[1]])) == (generator.random() < _USUALLY):
             pair, other = pair[::-1], other[::-1]
         place, width = x[other]
-        x[pair], x[other] = (place - width / 2, 0.6 * width), (place + width / 2, 0.6 * width)
+        x[pair] = place - width / 2, _NARROWER * width
+        x[other] = place + width / 2, _NARROWER * width
         model.move_to(x)
         if not self._polisher.polish(_STEPS, _ROUGH_GAIN) < cost:
             model.move_to(best)
@@ -213,15 +219,14 @@ class Trip:
             return True
         return order is not None and model.cost < np.inf and is_white(np.asarray(model.r)[order])
 
-    def _draw(self, variables: Ints, count: int, *, is_whole: bool = False) -> Floats:
+    def _draw(self, variables: Ints, count: int, *, with_favourites: bool = False) -> Floats:
         """From the pool, where that is within a variable's range, and else from the prior."""
         generator, pool = self._generator, self._pool
         shape, has_axes = (count, len(variables)), bool(self._axes)
         values = pool[generator.integers(len(pool), size=shape)]
-        is_refused = generator.random(shape) < (
-            _FROM_PRIOR if self._survey.axes else 0.3 if has_axes else _FROM_PRIOR_BLIND
-        )
-        if is_whole and has_axes:
+        share = _FROM_PRIOR[0 if self._survey.axes else 1 if has_axes else 2]
+        is_refused = generator.random(shape) < share
+        if with_favourites and has_axes:
             values[:FAVOURITES, 0], is_refused[:FAVOURITES] = pool[:FAVOURITES], False
         is_refused |= (values < self._lower[variables]) | (values > self._upper[variables])
         prior = self._prior[generator.integers(len(self._prior), size=len(values))]

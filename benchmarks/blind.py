@@ -1,10 +1,12 @@
 """The best minimum at polystart's defaults, with no starts and no ranges beyond any bounds."""
 
+import json
+import subprocess
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import islice
-from statistics import median
+from statistics import fmean, median
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -30,7 +32,9 @@ _MINPACK_STARTS = 256
 _DECADES = 1.5
 """The standard deviation of log₁₀|x| in MINPACK's starts."""
 _UNIFORM_STARTS = 32
-_NATIVE = "polystart.least_squares"
+_NATIVE, _CURVE = "polystart.least_squares", "polystart.curve_fit"
+_EARLIER = "The earlier release's least_squares"
+_PATIENCE = 3600
 
 Finishes: TypeAlias = dict[str, list[Finish]]
 """For each search, one finish a seed."""
@@ -40,63 +44,82 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--problems", help="directory of reference problems")
     parser.add_argument("--generated", type=count, default=12, help="generated problems")
     parser.add_argument("--generated-seed", type=int, default=1, help="which ones")
-    parser.add_argument("--full", action="store_true", help="stop no search at its first hit")
+    parser.add_argument(
+        "--earlier", metavar="PYTHON", help="also run, on one seed, this interpreter's release"
+    )
     add_job_arguments(parser)
 
 
 def run(arguments: Namespace) -> list[Target]:
-    sets: dict[str, Sequence[Reference]] = {
-        "Estimation": load_estimation(arguments.problems),
-        "Generated": load_generated(arguments.generated_seed, arguments.generated),
-        "NIST": load_nist_curves(arguments.problems),
-    }
-    names = chosen([each.name for group in sets.values() for each in group], arguments.only)
-    items = [(title, each) for title, group in sets.items() for each in group if each.name in names]
-    work = partial(_measure, seeds=arguments.seeds, full=arguments.full)
+    choice = arguments.problems, arguments.generated_seed, arguments.generated, arguments.only
+    items = _items(*choice)
+    work = partial(_measure, seeds=arguments.seeds)
+    measured = spread(work, items, arguments.jobs)
+    if arguments.earlier:
+        script = f"from benchmarks.blind import print_finishes; print_finishes{choice!r}"
+        printed = subprocess.check_output([arguments.earlier, "-c", script], timeout=_PATIENCE)
+        for finishes, earlier in zip(measured, json.loads(printed), strict=True):
+            finishes[_EARLIER] = [Finish(*earlier)]
     results: dict[str, dict[str, Finishes]] = {}
-    for (title, each), finishes in zip(items, spread(work, items, arguments.jobs), strict=True):
+    for (title, each), finishes in zip(items, measured, strict=True):
         results.setdefault(title, {})[each.name] = finishes
     for title, by_problem in results.items():
-        _print_set(title, by_problem, arguments.full)
+        _print_set(title, by_problem)
     return _targets(results)
 
 
-def _polystart(search: Callable[..., Finish], problem: Reference, seed: int, stop: bool) -> Finish:
-    return search(problem, seed=seed, target_cost=problem.target_cost if stop else None)
+def print_finishes(*choice: Any) -> None:
+    """For another release's interpreter to run."""
+    print(json.dumps(spread(_native_once, _items(*choice), 1)))
 
 
-def _minpack(problem: Reference, seed: int, stop: bool) -> Finish:
+def _items(
+    problems: str | None, seed: int, generated: int, only: list[str] | None
+) -> list[tuple[str, Reference]]:
+    sets: dict[str, Sequence[Reference]] = {
+        "Estimation": load_estimation(problems),
+        "Generated": load_generated(seed, generated),
+        "NIST": load_nist_curves(problems),
+    }
+    names = chosen([each.name for group in sets.values() for each in group], only)
+    return [(title, each) for title, group in sets.items() for each in group if each.name in names]
+
+
+def _native_once(item: tuple[str, Reference]) -> Finish:
+    warm_imports()
+    return _searches(item[0])[_NATIVE](item[1], seed=0)
+
+
+def _minpack(problem: Reference, seed: int) -> Finish:
     rng, shape = np.random.default_rng(seed), (_MINPACK_STARTS, problem.n)
     starts = rng.choice([-1.0, 1.0], shape) * 10 ** rng.normal(0, _DECADES, shape)
-    return by_loop(minpack, problem, starts, stop_at_hit=stop)
+    return by_loop(minpack, problem, starts)
 
 
-def _uniform(problem: Reference, seed: int, stop: bool) -> Finish:
+def _uniform(problem: Reference, seed: int) -> Finish:
     starts = islice(sobol_starts(problem, seed), _UNIFORM_STARTS)
-    return by_loop(trf_or_slsqp, problem, starts, stop_at_hit=stop)
+    return by_loop(trf_or_slsqp, problem, starts)
 
 
-def _searches(title: str) -> dict[str, Callable[[Any, int, bool], Finish]]:
-    native = {_NATIVE: partial(_polystart, by_least_squares)}
-    if title == "Estimation":
-        return {**native, f"trf (SLSQP if constrained), {_UNIFORM_STARTS} Sobol starts": _uniform}
+def _searches(title: str) -> dict[str, Callable[..., Finish]]:
+    """polystart runs to its own end. A peer is told when it has found the best minimum."""
+    if title == "Estimation":  # As a function that its user gives no derivatives of.
+        return {
+            _NATIVE: partial(by_least_squares, jac=None),
+            f"trf (SLSQP if constrained), {_UNIFORM_STARTS} Sobol starts": _uniform,
+        }
     return {
-        **native,
-        "polystart.curve_fit": partial(_polystart, by_curve_fit),
+        _NATIVE: by_least_squares,
+        _CURVE: by_curve_fit,
         f"MINPACK, {_MINPACK_STARTS} signed log-normal starts": _minpack,
     }
 
 
-def _stops_at_hit(title: str, search: str, full: bool) -> bool:
-    """Only a search whose time has a target must run to its end."""
-    return not full and (title, search) != ("NIST", _NATIVE)
-
-
-def _measure(item: tuple[str, Reference], seeds: int, full: bool) -> Finishes:
+def _measure(item: tuple[str, Reference], seeds: int) -> Finishes:
     title, problem = item
     warm_imports()
     return {
-        name: [search(problem, seed, _stops_at_hit(title, name, full)) for seed in range(seeds)]
+        name: [search(problem, seed=seed) for seed in range(seeds)]
         for name, search in _searches(title).items()
     }
 
@@ -110,9 +133,13 @@ def _median_seconds(by_problem: dict[str, Finishes], search: str) -> float:
     return median(finish.seconds for each in by_problem.values() for finish in each[search])
 
 
-def _print_set(title: str, by_problem: dict[str, Finishes], full: bool) -> None:
+def _calls(by_problem: dict[str, Finishes], search: str) -> float:
+    return sum(fmean(finish.calls for finish in each[search]) for each in by_problem.values())
+
+
+def _print_set(title: str, by_problem: dict[str, Finishes]) -> None:
     rows = []
-    for search in _searches(title):
+    for search in next(iter(by_problem.values())):
         misses = {
             name: sum(not finish.solved for finish in each[search])
             for name, each in by_problem.items()
@@ -122,27 +149,25 @@ def _print_set(title: str, by_problem: dict[str, Finishes], full: bool) -> None:
                 search,
                 " ".join(map(str, _solved_by_seed(by_problem, search))),
                 f"{_median_seconds(by_problem, search):.3f}",
-                "first hit" if _stops_at_hit(title, search, full) else "end",
+                f"{_calls(by_problem, search) or float('nan'):.0f}",
                 ", ".join(f"{name} ({seeds})" for name, seeds in misses.items() if seeds) or "none",
             )
         )
-    header = ("Search", "Solved, by seed", "Median seconds", "Run to its", "Missed (seeds)")
+    header = ("Search", "Solved, by seed", "Median seconds", "Calls", "Missed (seeds)")
     print_table(f"{title}: {len(by_problem)} problems, one core", header, rows)
 
 
 def _targets(results: dict[str, dict[str, Finishes]]) -> list[Target]:
     targets = []
-    if nist := results.get("NIST"):
-        solved = _solved_by_seed(nist, _NATIVE)
-        clean = solved.count(len(nist)) / len(solved)
-        targets += [
-            Target("NIST: share of seeds that solve all", clean, "at least", 0.8),
-            Target(
-                "NIST: solved on the worst seed", min(solved), "at least", max(len(nist) - 1, 1)
-            ),
-            Target("NIST: median seconds a problem", _median_seconds(nist, _NATIVE), "at most", 1),
-        ]
-    if bounded := results.get("Estimation"):
-        worst = min(_solved_by_seed(bounded, _NATIVE))
-        targets += [Target("Estimation: solved on the worst seed", worst, "at least", len(bounded))]
+    for title, by_problem in results.items():
+        searches = next(iter(by_problem.values()))
+        for search in (name for name in (_NATIVE, _CURVE) if name in searches):
+            worst = min(_solved_by_seed(by_problem, search))
+            name = f"{title}, {search}: solved on the worst seed"
+            targets.append(Target(name, worst, "at least", len(by_problem)))
+        if _EARLIER in searches and title != "Generated":
+            measure, least = (_median_seconds, 5) if title == "NIST" else (_calls, 8)
+            ratio = measure(by_problem, _EARLIER) / measure(by_problem, _NATIVE)
+            name = f"{title}: times {'sooner' if title == 'NIST' else 'fewer calls'} than earlier"
+            targets.append(Target(name, ratio, "at least", least))
     return targets

@@ -21,6 +21,8 @@ _SOBOL_BLOCK = 16
 class Finish(NamedTuple):
     solved: bool
     seconds: float
+    calls: int = 0
+    """Of the model and its Jacobian; 0 for a peer."""
 
 
 def by_least_squares(reference: Reference, **settings: Any) -> Finish:
@@ -32,7 +34,7 @@ def by_least_squares(reference: Reference, **settings: Any) -> Finish:
         constraints = reference.scipy_constraints()
         return polystart.least_squares(reference.fun, constraints=constraints, **shared)
 
-    return _timed(reference, search, jac=reference.jac, **settings)
+    return _timed(reference, search, **{"jac": reference.jac} | settings)
 
 
 def by_curve_fit(curve: Curve, **settings: Any) -> Finish:
@@ -88,4 +90,6 @@ def _timed(
     except polystart.NoSolutionError:
         return Finish(False, perf_counter() - began)
     seconds = perf_counter() - began
-    return Finish(bool(result.minima) and reference.solves(result.x), seconds)
+    return Finish(
+        bool(result.minima) and reference.solves(result.x), seconds, result.nfev + result.njev
+    )

@@ -65,7 +65,7 @@ def present(
     ledger, rows = findings.ledger, findings.ledger.rows
     tally = np.bincount(rows["status"], minlength=len(STATUSES)).tolist()
     counts = Counter({s.value: count for s, count in zip(STATUSES, tally, strict=True) if count})
-    minima = [_minimum(ledger, group, style.absolute_sigma) for group in findings.groups]
+    minima = [_minimum(ledger, group, style) for group in findings.groups]
     if minima:
         shown = minima[0].start
         message = _verdict(minima[0], ledger)
@@ -105,8 +105,8 @@ def present(
     )
 
 
-def _minimum(ledger: Ledger, group: Group, absolute_sigma: bool) -> Minimum:
-    row = ledger.rows[group.index]
+def _minimum(ledger: Ledger, group: Group, style: Presentation) -> Minimum:
+    row, is_scouted = ledger.rows[group.index], style.adaptive
     return Minimum(
         x=row["x"].copy(),
         cost=float(row["cost"]),
@@ -116,8 +116,8 @@ def _minimum(ledger: Ledger, group: Group, absolute_sigma: bool) -> Minimum:
         _detail=_detail(ledger, group.index),
         _linear=ledger.problem.linear,
         _flat=group.flat,
-        _absolute_sigma=absolute_sigma,
-        _has_twin=group.has_twin or _is_symmetric(ledger.rows, group),
+        _absolute_sigma=style.absolute_sigma,
+        _has_twin=group.has_twin or (is_scouted and _is_symmetric(ledger.rows, group)),
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -10,8 +10,11 @@ from polystart.minima.minimum import Minimum
 from polystart.minima.unseen import unseen_minima
 from polystart.problem.arrays import Floats
 from polystart.problem.intervals import Bootstrap, Profile
-from polystart.problem.outcomes import STATUSES, Rows
+from polystart.problem.outcomes import STATUSES, Rows, row_type
 from polystart.problem.series import Series
+
+_NUMBERS = ("x0", "x", "cost", "violation", "nit", "nfev", "seconds")
+_STATUS_NAMES = np.array([status.value for status in STATUSES])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,12 +69,15 @@ class SearchSummary:
     @cached_property
     def starts(self) -> Rows:
         """A structured array with one row per start, in start order."""
-        names = np.array([status.value for status in STATUSES])
-        fields = ("x0", "x", "cost", "violation", "status", "nit", "nfev", "seconds")
-        columns = {name: self._rows[name] for name in fields}
-        columns["status"] = names[columns["status"]]
-        layout = [(name, column.dtype, column.shape[1:]) for name, column in columns.items()]
-        table = np.empty(len(self._rows), layout)
-        for name, column in columns.items():
-            table[name] = column
+        table = np.empty(len(self._rows), _start_type(len(self.x)))
+        for name in _NUMBERS:
+            table[name] = self._rows[name]
+        table["status"] = _STATUS_NAMES[self._rows["status"]]
         return table
+
+
+@lru_cache(maxsize=16)
+def _start_type(n: int) -> np.dtype[np.void]:
+    layout = [(name, row_type(n)[name]) for name in _NUMBERS]
+    layout.insert(_NUMBERS.index("nit"), ("status", _STATUS_NAMES.dtype))
+    return np.dtype(layout)

@@ -14,6 +14,8 @@ from polystart.problem.containers import mask_of, unwrap
 
 def as_floats(value: Any, name: str) -> Floats:
     """A copy of `value` as a C-ordered array of real numbers, with NaN where it is masked."""
+    if type(value) is np.ndarray and value.dtype.char == "d":
+        return value.astype(np.float64, order="C")
     try:
         array = unwrap(value)
         if array.dtype.kind not in "biufO":
@@ -26,14 +28,14 @@ def as_floats(value: Any, name: str) -> Floats:
 def as_finite(value: Any, name: str) -> Floats:
     """Like `as_floats`, refusing NaN, inf and masked entries."""
     array = as_floats(value, name)
-    if mask_of(value, array.shape).any():
+    if type(value) is not np.ndarray and mask_of(value, array.shape).any():
         raise ValueError(f"{name} has masked entries; remove them first")
     require_finite(array, name)
     return array
 
 
 def require_finite(array: Floats, name: str, where: Mask | bool = True) -> None:
-    if (bad := ~np.isfinite(array) & where).any():
+    if not (finite := np.isfinite(array)).all() and (bad := ~finite & where).any():
         place = tuple(np.argwhere(bad)[0])
         index = f"[{', '.join(map(str, place))}]" if place else ""
         raise ValueError(f"{name} must be finite, but {name}{index} is {array[place]}")

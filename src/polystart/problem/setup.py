@@ -129,7 +129,7 @@ def _box(box: Any, name: str) -> Sides:
         return np.array(-np.inf), np.array(np.inf)
     if hasattr(box, "lb") and hasattr(box, "ub"):
         # Bounds stores a scalar side as an array of length 1.
-        return as_sides(np.squeeze(box.lb), np.squeeze(box.ub), name)
+        return as_sides(_squeezed(box.lb), _squeezed(box.ub), name)
     if is_table(box):  # Unpacking it would give its labels.
         box = as_floats(box, name)
         if box.shape == (2, 2):
@@ -142,6 +142,10 @@ def _box(box: Any, name: str) -> Sides:
             "or a scipy.optimize.Bounds"
         ) from None
     return as_sides(lower, upper, name)
+
+
+def _squeezed(side: Any) -> Any:
+    return side.squeeze() if type(side) is np.ndarray else np.squeeze(side)
 
 
 def _agreed_size(sizes: dict[str, int], default: int | None, x0_name: str) -> int:
@@ -176,7 +180,7 @@ def _constraints(constraints: Any) -> tuple[list[_LinearRows], list[NonlinearRow
             raise ValueError(
                 f"{name}: keep_feasible is not supported; only bounds hold at every model call"
             )
-        sides = as_sides(np.squeeze(item.lb), np.squeeze(item.ub), name)
+        sides = as_sides(_squeezed(item.lb), _squeezed(item.ub), name)
         if is_linear:
             linear.append(_linear_rows(item.A, sides, name))
         else:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from time import perf_counter
 from typing import Any
 
@@ -28,7 +28,7 @@ from polystart.problem.outcomes import (
 from polystart.problem.problem import Problem
 from polystart.problem.status import Status
 from polystart.search.row_writer import RowWriter
-from polystart.starts.scouting.scout import Scout
+from polystart.starts.scouting.scout import Scout, Scouted
 from polystart.starts.scouting.survey import Survey
 
 _WORKING_BYTES = 2**24
@@ -74,14 +74,14 @@ class BatchSolver:
         indices = batch.indices.tolist()
         ranking = self.ranking.among(indices)
         only_best, ceiling = ranking.n_best == 1 and self.note is None, DetailCeiling()
-        n_given = ranking.n_given
+        n_given, solve = ranking.n_given, self._row_solver(batch, rows, writer)
         held, lowest, deadline = 0, INF, perf_counter() + batch.seconds
         for row, index in enumerate(indices):
             if (began := perf_counter()) > deadline and row:
                 outcomes.indices, outcomes.rows = batch.indices[:row], rows[:row]
                 break
             steps.begin(row)
-            end = self._solve_one(batch, row, rows, writer, ceiling.cost if row >= n_given else INF)
+            end = solve(row, ceiling.cost if row >= n_given else INF)
             writer.write(row, end, perf_counter() - began)
             if self.survey is not None and end.cost < lowest and end.status is Status.CONVERGED:
                 lowest = end.cost
@@ -107,15 +107,26 @@ class BatchSolver:
         outcomes.details = {indices[row]: kept for row, kept in details.items()}
         return outcomes
 
-    def _solve_one(
-        self, batch: Batch, row: int, rows: Rows, writer: RowWriter, detail_below: float
-    ) -> End:
-        solver, start = self._solver, writer.start(row)
-        if isinstance(solver, LocalSolver):
-            solver.bar = INF if batch.bars is None else batch.bars[row]
-        if self.scout is None or batch.is_scouted:
-            return solver.solve_one_of_many(start, detail_below)
-        scouted = self.scout.look_around(int(batch.indices[row]), start)
+    def _row_solver(
+        self, batch: Batch, rows: Rows, writer: RowWriter
+    ) -> Callable[[int, float], End]:
+        """From a row of the batch, and the cost below which a detail is wanted, to its end."""
+        if self.scout is not None or batch.bars is not None:
+            return partial(self._solve_adaptively, batch, rows)
+        self._set_bar(INF)
+        solve, start = self._solver.solve_one_of_many, writer.start
+        return lambda row, detail_below: solve(start(row), detail_below)
+
+    def _set_bar(self, bar: float) -> None:
+        if isinstance(self._solver, LocalSolver):
+            self._solver.bar = bar
+
+    def _solve_adaptively(self, batch: Batch, rows: Rows, row: int, detail_below: float) -> End:
+        solver, start = self._solver, batch.points[row].copy()
+        self._set_bar(INF if batch.bars is None else batch.bars[row])
+        scouted = Scouted(start)
+        if self.scout is not None and not batch.is_scouted:
+            scouted = self.scout.look_around(int(batch.indices[row]), start)
         end = solver.solve_one_of_many(scouted.x, detail_below)
         end.nfev, end.njev = end.nfev + scouted.nfev, end.njev + scouted.njev
         # A failed start keeps its drawn point, so that trying it again repeats the scouting.

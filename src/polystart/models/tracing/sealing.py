@@ -9,7 +9,7 @@ the way that every real call goes, which shows those to be free of side effects 
 from collections.abc import Callable, Iterable
 from functools import partial
 from types import CellType, FunctionType, MappingProxyType, ModuleType, SimpleNamespace
-from typing import Any, NoReturn
+from typing import Any, NoReturn, cast
 
 import numpy as np
 
@@ -65,7 +65,7 @@ class Sealer:
         for path in outer_paths(code):
             uses.setdefault(path[:2], []).append(path.attributes)
         cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
-        built_in = function.__builtins__  # type: ignore[attr-defined]
+        built_in = cast(Any, function).__builtins__
         # NumPy imports through its caller's built-ins. The code's own names are all bound below.
         new_space = {"__builtins__": built_in}
         new_cells = {name: CellType() for name in cells}

@@ -142,7 +142,7 @@ class Survey:
         spread = (np.arange(8) + u) / 8
         parts = [10.0 ** (1.7 * spread[0] - 0.7), math.tau * spread[1], -3 * spread[2, ::3]]
         if axes:
-            axis = axes[generator.integers(len(axes))]
+            axis = axes[int(generator.integers(len(axes)))]
             parts.insert(0, axis.suggest(axis.y if r is None else r[axis.rows], generator))
             size = np.abs(axis.y).max()
             parts += [size * 10.0 ** (0.5 - 2.5 * u[3, :4]), size / axis.span * 10.0 ** u[3, 4:6]]
@@ -154,5 +154,5 @@ class Survey:
             one, other = known[generator.integers(len(known), size=(2, count))]
             normal = generator.standard_normal(count)
             parts += [one * np.exp(0.8 * normal), (one + 3 * other * normal)[::2]]
-        pool = np.concatenate(parts)
-        return pool[np.isfinite(pool) & (pool != 0)]
+        pool: Floats = np.concatenate(parts)
+        return pool.compress(np.isfinite(pool) & (pool != 0))

@@ -91,7 +91,7 @@ class Trip:
             return None
         if not self._axes and first is not None and self._counts_rows:
             numbers = np.arange(len(first))
-            self._axes = [Axis(numbers + 1.0, numbers, -first)]
+            self._axes = [Axis(np.asarray(numbers + 1, np.float64), numbers, -first)]
         self._pool = self._survey.pool(self._axes, None, np.empty(0), self._generator)
         if not self._separate(start, is_telling=first is not None and not afresh):
             return None
@@ -161,7 +161,9 @@ class Trip:
         model, variables = self._model, self._nonlinear
         count = len(variables)
         apart = count // 2 if self._generator.random() < _BY_KIND else 1
-        pairs = np.column_stack([variables[:-apart], variables[apart:]]) if count > _TERM else []
+        pairs: Ints = np.empty((0, _TERM), np.intp)
+        if count > _TERM:
+            pairs = np.column_stack([variables[:-apart], variables[apart:]])
         for _ in range(_ROUNDS):
             before = model.cost
             for place in range(count):
@@ -171,7 +173,7 @@ class Trip:
                 self._scan(variables[place : place + 1])
                 if place < len(pairs):
                     self._place_anew(pairs[place])
-                    self._split(pairs[place], np.asarray(pairs))
+                    self._split(pairs[place], pairs)
             if not model.cost < _GAIN * before:
                 return
 

@@ -53,7 +53,7 @@ bench: $(VENV)/with-dev
 	+@$(call prepare,bench)
 	$(BIN)/python -m benchmarks local --jobs $(JOBS)
 	$(BIN)/python -m benchmarks blind --jobs $(JOBS)
-	$(BIN)/python -m benchmarks whole-call --jobs $(JOBS)
+	$(BIN)/python -m benchmarks whole-call
 	$(BIN)/python -m benchmarks trust --jobs $(JOBS)
 	$(BIN)/python -m benchmarks race --jobs $(JOBS)
 	$(BIN)/python -m benchmarks large --jobs $(JOBS)

@@ -47,7 +47,6 @@ def by_loop(
     reference: Reference,
     starts: Iterable[Array],
     budget: float = np.inf,
-    stop_at_hit: bool = True,
 ) -> Finish:
     """Time a peer from each start in turn. The clock stands still while an end is judged."""
     seconds, solved, began = 0.0, False, perf_counter()
@@ -56,7 +55,7 @@ def by_loop(
         end = attempt(solve, x0)
         seconds += perf_counter() - began
         solved = solved or reference.solves(end.x)
-        if (solved and stop_at_hit) or seconds >= budget:
+        if solved or seconds >= budget:
             break
         began = perf_counter()
     return Finish(solved, seconds)

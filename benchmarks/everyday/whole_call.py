@@ -67,7 +67,8 @@ def _evolution(fit: Fit, _: Array | None, seed: int) -> Array:
         return float(np.nan_to_num(np.sum((fit.residuals(p) / np.ptp(fit.y)) ** 2), nan=np.inf))
 
     ranges = np.sort([fit.guess / _WIDTH, fit.guess * _WIDTH], axis=0).T
-    return optimize.differential_evolution(squares, ranges, rng=seed).x
+    found = optimize.differential_evolution(squares, ranges, rng=seed, polish=False).x
+    return _scipy(fit, found, seed)  # Its own polish seldom converges in these units.
 
 
 _SEARCHES: dict[tuple[str, str], Search] = {
@@ -82,7 +83,7 @@ def _run(search: Search, fit: Fit, guess: str, seed: int) -> tuple[float, float]
     """The cost that it reaches, and its seconds."""
     p0 = {_GOOD: fit.guess, _ONES: np.ones(len(fit.guess))}.get(guess)
     x, began = np.full(len(fit.guess), np.nan), perf_counter()
-    with suppress(RuntimeError, ValueError, polystart.NoSolutionError):
+    with suppress(ArithmeticError, RuntimeError, ValueError, polystart.NoSolutionError):
         x = search(fit, p0, seed)
     seconds = perf_counter() - began
     return float(np.sum(fit.residuals(x) ** 2) / 2), seconds

@@ -30,11 +30,16 @@ _SIMPLE, _A_FURTHER_VARIABLE, _MOST_IF_WHITE = 5, 4, 16
 _RICH, _IF_RICH = 200, 4
 """With so many rows a variable, noise hides little, and so many drawn starts will do."""
 _HITS, _HITS_IF_ALL_NEW, _IF_PATTERNED = 4, 16, 1.5
+_POOR = 0.1
+"""A fit that leaves this share of the data's variation, in a pattern, has probably missed it."""
+_VANISHING = 1e-10
+"""Of the data's sum of squares, and of the cost of any other minimum."""
 _CHEAP_CALLS = 1500
 """Without residuals to go by, a search that has made fewer calls may as well go on."""
 _LIKELIHOOD_A_VARIABLE = 16
 _SAME_LIKELIHOOD = 0.1
 """A difference in log-likelihood that no one would act on."""
+_ADVICE = "Give a guess or narrower ranges, or ask for more starts."
 _CONVERGED = CODES[Status.CONVERGED]
 
 
@@ -45,6 +50,7 @@ class _Standing(NamedTuple):
     hits: int
     """By starts that were not bred."""
     best: np.void
+    is_root: bool
 
     def __str__(self) -> str:
         since = plural(self.n_done - self.found, "start")
@@ -59,7 +65,7 @@ class Evidence:
         self, survey: Survey, starts: Starts, n_best: int, has_target: bool, most: int | None = None
     ) -> None:
         problem, self._n_given = survey.setup.problem, len(survey.setup.given)
-        self._starts, n = starts, problem.n
+        self._survey, self._starts, n = survey, starts, problem.n
         self._ranking = RankingRules(n_best, n_given=self._n_given)
         self._is_likelihood = problem.likelihood is not None
         self.ample = max(min(_AMPLE_A_VARIABLE * n, _MOST_AMPLE), _AMPLE_A_MINIMUM * n_best)
@@ -103,25 +109,34 @@ class Evidence:
         if not len(places := is_candidate(rows).nonzero()[0]):
             return None
         ends = rows[places]
-        is_hit = self._fit_as_well(ends, ends[ends["cost"].argmin()])
+        cheapest = ends[ends["cost"].argmin()]
+        is_hit, is_root = self._fit_as_well(ends, cheapest), self._is_root(ends, cheapest)
         places, ends = places[is_hit], ends[is_hit]
         best = ends[np.lexsort((ends["cost"], ends["status"] != _CONVERGED))[0]]
         hits = int(self._starts.is_independent(places).sum())
-        return _Standing(len(rows), int(places[0]) + 1, hits, best)
+        return _Standing(len(rows), int(places[0]) + 1, hits, best, is_root)
 
     def _fit_as_well(self, ends: Rows, best: np.void) -> Mask:
         costs, slacks = ends["cost"], ends["cost_accuracy"]
         if self._is_likelihood:
             return np.asarray(np.abs(costs - best["cost"]) <= _SAME_LIKELIHOOD)
-        if _is_root(best):
+        if self._is_root(ends, best):
             return np.asarray(costs <= slacks)
         with np.errstate(all="ignore"):
             return costs_agree(costs, slacks, best["cost"], best["cost_accuracy"], EQUAL_FIT)
 
+    def _is_root(self, ends: Rows, best: np.void) -> bool:
+        """A cost may also be below its accuracy because it is poorly known, as at an alias."""
+        if self._is_likelihood or best["cost"] > best["cost_accuracy"]:
+            return False
+        costs = ends["cost"]
+        usual = costs.min(where=costs > ends["cost_accuracy"], initial=self._survey.size or np.inf)
+        return bool(best["cost"] <= _VANISHING * usual)
+
     def _by_residuals(self, standing: _Standing) -> str:
-        n_done, found, hits, best = standing
+        n_done, found, hits, best, is_root = standing
         drawn = n_done - self._n_given
-        if not self._is_likelihood and _is_root(best):
+        if is_root:
             is_enough = drawn >= min(_UNCONFIRMED, self._least_if_unconfirmed)
             return "That was enough: its residuals vanish." if is_enough else ""
         if best["signs"] & WHITE and (
@@ -132,7 +147,9 @@ class Evidence:
         return ""
 
     def _by_hits(self, rows: Rows, standing: _Standing) -> str:
-        n_done, found, hits, best = standing
+        n_done, found, hits, best, _ = standing
+        if best["signs"] & PATTERNED and 0 < _POOR * self._survey.variation < 2 * best["cost"]:
+            return ""
         if n_done < max(self._least_by_hits, 3 * found):
             return ""
         if rows["nfev"].sum() + rows["njev"].sum() < _CHEAP_CALLS and n_done < self.ample:
@@ -142,7 +159,7 @@ class Evidence:
         return f"That was enough: {standing}." if hits >= needed else ""
 
     def _by_patience(self, standing: _Standing, is_last: bool) -> str:
-        n_done, found, hits, _ = standing
+        n_done, found, hits, *_ = standing
         # A kinetic model's best minimum is reached by breeding, so it seldom has such hits.
         patience = self.ample * (1 if hits >= _SURE or self._is_likelihood else _THIN)
         if not is_last and n_done < max(patience, 2 * found):
@@ -175,10 +192,3 @@ class Evidence:
         same = _SAME_LIKELIHOOD if self._is_likelihood else EQUAL_FIT * costs[1:]
         apart = np.concatenate([[True], np.diff(costs) > same, [True]])
         return float((apart[:-1] & apart[1:]).mean())
-
-
-_ADVICE = "Give a guess or narrower ranges, or ask for more starts."
-
-
-def _is_root(end: np.void) -> bool:
-    return bool(end["status"] == _CONVERGED and end["cost"] <= end["cost_accuracy"])

@@ -33,7 +33,7 @@ class Spectrum:
     def __init__(self, x: Floats) -> None:
         gaps, span = np.diff(x), x[-1] - x[0]
         gaps = gaps[gaps > 0]
-        gap = np.partition(gaps, len(gaps) // 2)[len(gaps) // 2]
+        self.gap = gap = np.partition(gaps, len(gaps) // 2)[len(gaps) // 2]
         # An even axis has aliases beyond half its rate. An uneven one tells them apart.
         is_even = np.abs(gaps / gap - np.rint(gaps / gap)).max() < _EVEN
         cell = max(gap if is_even else gap / (2 * _FINENESS), span / _MOST_CELLS)

@@ -20,7 +20,11 @@ FURTHEST = 10.0
 
 
 class Polisher:
-    def __init__(self, model: Separated, variables: Ints, precision: float) -> None:
+    def __init__(
+        self, model: Separated, variables: Ints, precision: float, steepest: float
+    ) -> None:
+        """A point is discarded if r changes by more than `steepest` with a variable's logarithm."""
+        self.steepest = steepest
         self.model, self.variables, self.q = model, variables, len(variables)
         self.share = 10.0 * math.sqrt(precision)
         self.size = self.q + model.k
@@ -38,6 +42,9 @@ class Polisher:
             if not 0.0 < before < INF:
                 break
             self.differentiate()
+            if self.is_too_steep():
+                model.forget_best()
+                break
             for _trial in range(TRIALS):
                 if self.try_step(damping):
                     damping = max(damping * EASING, LEAST_DAMPING)
@@ -62,6 +69,12 @@ class Polisher:
             self.slopes[i] = vector.dot(self.columns[i], model.r, model.m)
             for other in range(i):
                 self.products[other, i] = vector.dot(self.columns[i], self.columns[other], model.m)
+
+    def is_too_steep(self) -> bool:
+        for i in range(self.q):
+            if 0.0 < self.steepest * abs(self.scales[i]) < abs(self.model.x[self.variables[i]]):
+                return True
+        return False
 
     def difference(self, i: int) -> None:
         model, j = self.model, self.variables[i]

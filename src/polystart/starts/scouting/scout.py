@@ -52,7 +52,7 @@ class Scout:
         if position < 0 or not (way := scouting_at(position, is_fit=bool(self.survey.series))):
             return Scouted(start)
         generator = np.random.default_rng((self.seed, _STREAM, index))
-        trip = Trip(self.survey, self._prior, generator, self.precision, position)
+        trip = Trip(self.survey, lambda: self._prior, generator, self.precision, position)
         found = trip.run(start, afresh=way == "afresh")
         if found is None:
             return Scouted(start, *trip.calls)

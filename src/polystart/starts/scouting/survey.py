@@ -26,6 +26,8 @@ _AS_LENGTH = [1.0, 1.0, 2.0, 1 / math.tau]
 """How a model may hold the strongest frequency: in radians or cycles, and halved under a square."""
 _LEAST_ROWS = 4
 _WORTH_SCREENING = 4
+_STEEP_ANYWAY = 1e3
+"""An exponential may be as steep on any axis."""
 
 
 class Axis:
@@ -37,7 +39,7 @@ class Axis:
         self.span = float(self.x[-1] - self.x[0])
 
     @cached_property
-    def _spectrum(self) -> Spectrum:
+    def spectrum(self) -> Spectrum:
         return Spectrum(self.x)
 
     def suggest(self, signal: Floats, generator: "np.random.Generator") -> Floats:
@@ -53,7 +55,7 @@ class Axis:
             ]
         )
         sizes = max(-x[0], x[-1]) * 10.0 ** (3.5 * spread[3] - 2)
-        cycles = self._spectrum.strongest(signal, _PEAKS)
+        cycles = self.spectrum.strongest(signal, _PEAKS)
         return np.concatenate(
             [
                 *[2 * math.pi * cycles, cycles, 1 / cycles],
@@ -103,6 +105,25 @@ class Survey:
     def size(self) -> float:
         """The sum of squares of the weighted data; 0 if they are not known."""
         return sum(float(np.sum((one.y * one.weight) ** 2)) for one in self.series)
+
+    @cached_property
+    def variation(self) -> float:
+        """The same, about the weighted mean of each series."""
+        total = 0.0
+        for one in self.series:
+            if (weights := one.weight**2).sum() > 0:
+                total += float(weights @ (one.y - np.average(one.y, weights=weights)) ** 2)
+        return total
+
+    @cached_property
+    def steepest(self) -> float:
+        """The most that r can change with a variable's logarithm, if the axes resolve the curve.
+
+        Beyond that lie the aliases of a frequency, which fit as well as it does and are wrong.
+        """
+        resolved = [max(-axis.x[0], axis.x[-1]) / axis.spectrum.gap for axis in self.axes]
+        steepness = max(math.tau * max(resolved, default=math.inf), _STEEP_ANYWAY)
+        return float(steepness * math.sqrt(self.size)) if self.size else math.inf
 
     @cached_property
     def _ranges(self) -> Floats:

@@ -5,6 +5,8 @@ each is scanned alone, and each two neighbours are placed anew, with what the re
 until a round gains nothing. Neighbours, because a model's terms are usually listed in turn.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from polystart.problem.arrays import Floats, Ints
@@ -54,7 +56,7 @@ class Trip:
     def __init__(
         self,
         survey: Survey,
-        prior: Floats,
+        prior: Callable[[], Floats],
         generator: "np.random.Generator",
         precision: float,
         position: int,
@@ -124,7 +126,7 @@ class Trip:
             return False
         model.separate(linear, reach)
         self._nonlinear = np.array(sorted(set(free) - set(linear.tolist())), np.intp)
-        self._polisher = Polisher(model, self._nonlinear, self._precision)
+        self._polisher = Polisher(model, self._nonlinear, self._precision, self._survey.steepest)
         return True
 
     def _telling_order(self, first: Floats | None) -> Ints | None:
@@ -185,9 +187,14 @@ class Trip:
         self._pool = self._survey.pool(self._axes, r, x[self._nonlinear], self._generator)
 
     def _scan(self, variable: Ints) -> None:
-        before = self._model.cost
-        if self._model.scan(variable, self._draw(variable, _SINGLE, with_favourites=True)) < before:
-            self._polisher.polish(_STEPS, _ROUGH_GAIN)
+        model = self._model
+        best, cost = np.array(model.x), model.cost
+        if model.scan(variable, self._draw(variable, _SINGLE, with_favourites=True)) < cost:
+            self._polish_or_return(best, cost)
+
+    def _polish_or_return(self, best: Floats, cost: float) -> None:
+        if self._polisher.polish(_STEPS, _ROUGH_GAIN) >= cost and cost < np.inf:
+            self._model.move_to(best)
 
     def _place_anew(self, pair: Ints) -> None:
         """A term may gain at a new place only once the others have made room for it."""
@@ -195,8 +202,7 @@ class Trip:
         best, cost = np.array(model.x), model.cost
         model.forget_best()
         model.scan(pair, self._draw(pair, _PAIR))
-        if not self._polisher.polish(_STEPS, _ROUGH_GAIN) < cost:
-            model.move_to(best)
+        self._polish_or_return(best, cost)
 
     def _split(self, pair: Ints, pairs: Ints) -> None:
         """Put this pair beside a like one, in case one term there does the work of two."""
@@ -212,8 +218,7 @@ class Trip:
         x[pair] = place - width / 2, _NARROWER * width
         x[other] = place + width / 2, _NARROWER * width
         model.move_to(x)
-        if not self._polisher.polish(_STEPS, _ROUGH_GAIN) < cost:
-            model.move_to(best)
+        self._polish_or_return(best, cost)
 
     def _is_done(self) -> bool:
         model, order = self._model, self._order
@@ -227,9 +232,12 @@ class Trip:
         shape, has_axes = (count, len(variables)), bool(self._axes)
         values = pool[generator.integers(len(pool), size=shape)]
         share = _FROM_PRIOR[0 if self._survey.axes else 1 if has_axes else 2]
-        is_refused = generator.random(shape) < share
+        is_refused = generator.random(shape) < (0 if has_axes and self._is_hasty else share)
         if with_favourites and has_axes:
             values[:FAVOURITES, 0], is_refused[:FAVOURITES] = pool[:FAVOURITES], False
         is_refused |= (values < self._lower[variables]) | (values > self._upper[variables])
-        prior = self._prior[generator.integers(len(self._prior), size=len(values))]
-        return np.where(is_refused, prior[:, variables], values)
+        if not is_refused.any():
+            return values
+        prior = self._prior()
+        rows = generator.integers(len(prior), size=len(values))
+        return np.where(is_refused, prior[rows][:, variables], values)

@@ -8,10 +8,7 @@ from pickle import UnpicklingError
 from typing import TYPE_CHECKING, Any
 from warnings import warn
 
-import numpy as np
-
-from polystart.minima.summary import SearchSummary
-from polystart.problem.arrays import Floats
+from polystart.minima.scipy_fields import ScipyFields
 from polystart.problem.intervals import Bootstrap, Profile
 from polystart.report.text import format_result
 from polystart.uncertainty.context import RefitContext
@@ -23,7 +20,7 @@ _PICKLE_FORMAT = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(SearchSummary):
+class Result(ScipyFields):
     """The best minima of a search. `x`, `cost`, `fun` and `jac` are those of the first."""
 
     _context: RefitContext | None = None
@@ -143,9 +140,14 @@ class Result(SearchSummary):
 class CurveFitResult(Result):
     """A Result that also unpacks as SciPy's `popt, pcov`."""
 
-    def __iter__(self) -> Iterator[Floats]:
-        yield self.x
-        yield self.minima[0].covariance if self.minima else np.full((len(self.x),) * 2, np.inf)
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._as_tuple())
+
+    def __len__(self) -> int:
+        return len(self._as_tuple())
+
+    def __getitem__(self, key: str | int | slice) -> Any:
+        return super().__getitem__(key) if isinstance(key, str) else self._as_tuple()[key]
 
 
 class FewerMinimaWarning(UserWarning):

@@ -11,7 +11,8 @@ from polystart.minima.agreement import EQUAL_FIT, costs_agree
 from polystart.minima.ledger import Findings, Ledger
 from polystart.minima.minimum import Minimum
 from polystart.minima.ranking import Group, is_candidate, least_infeasible
-from polystart.problem.outcomes import CODES, STATUSES, TWINNED, Detail, Rows
+from polystart.minima.robust import scaled_jacobian
+from polystart.problem.outcomes import CODES, STATUSES, TWINNED, Detail, RobustDetail, Rows
 from polystart.problem.presentation import Presentation
 from polystart.problem.status import Status
 from polystart.problem.wording import format_counts, plural
@@ -85,8 +86,8 @@ def present(
     return (CurveFitResult if style.curve_fit else Result)(
         x=rows["x"][shown].copy(),
         cost=float(rows["cost"][shown]),
-        fun=detail.fun,
-        jac=detail.jac,
+        fun=detail.raw if isinstance(detail, RobustDetail) else detail.fun,
+        jac=scaled_jacobian(detail),
         success=has_converged and reason != "model_mismatch",
         message=message,
         nfev=int(rows["nfev"].sum()),

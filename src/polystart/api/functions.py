@@ -203,6 +203,7 @@ def curve_fit(  # noqa: PLR0917 - SciPy's order
         names=names[: setup.problem.n],
         absolute_sigma=bool(absolute_sigma),
         series=_curve_series(f, data),
+        model=lambda p, x: f(np.asarray(x, np.float64) if isinstance(x, list | tuple) else x, *p),
     )
     inputs = RunInputs(
         data={"xdata": xdata, "ydata": ydata, "sigma": sigma}, metadata=WIDENED if widen else None

@@ -75,7 +75,7 @@ def main() -> None:
 )
 @click.option("--constraint", multiple=True, metavar="RELATION", help='Such as "a*k <= 1".')
 @click.option(
-    "--sigma", metavar="FORMULA", help="Standard deviations: a column, number or formula."
+    "--sigma", metavar="FORMULA", help="Standard deviations: a column, number, formula or poisson."
 )
 @click.option("--weights", metavar="FORMULA", help="Weights of the squared residuals, 1/sigma^2.")
 @click.option(
@@ -199,6 +199,7 @@ def report(directory: Path, output: Path | None) -> None:
 @click.argument("directory", type=DIRECTORY)
 @click.option("--minima", type=FILE, help="Write one row for each minimum here; - is stdout.")
 @click.option("--starts", type=FILE, help="Write one row for each start here; - is stdout.")
+@click.option("--fitted", type=FILE, help="Write fitted values and residuals here; - is stdout.")
 @click.option(
     "--parameters", type=FILE, help="Of a PEtab run: its parameter table at the best fit."
 )
@@ -206,7 +207,7 @@ def report(directory: Path, output: Path | None) -> None:
     "--simulation", type=FILE, help="Of a PEtab run: its simulation table at the best fit."
 )
 def export(directory: Path, **targets: Path | None) -> None:
-    """Write a run's minima or starts as CSV, or its best fit as PEtab tables.
+    """Write a run's minima, starts or fitted values as CSV, or PEtab tables.
 
     With no option, the minima go to standard output.
 

@@ -35,6 +35,12 @@ _SHARED = (
         metavar="NAME",
         help="How starts are drawn: adaptive or sobol.  [default: adaptive]",
     ),
+    click.option(
+        "--loss", metavar="NAME", help="Against outliers: soft_l1, huber, cauchy or arctan."
+    ),
+    _number(
+        "--f-scale", float, "SIZE", "The residual from which the loss takes effect.  [default: 1]"
+    ),
     _number("--timeout", float, "SECONDS", "End any start that takes longer."),
     _number("--max-time", float, "SECONDS", "Stop the search then, and show what it has."),
     click.option("--profile/--no-profile", default=None, help="Add profile-likelihood intervals."),
@@ -51,6 +57,7 @@ _SHARED = (
         "--run-dir", type=DIRECTORY, metavar="DIR", help="Journal here; repeat to resume."
     ),
     click.option("--report", type=FILE, help="Write an HTML report."),
+    click.option("--fitted", type=FILE, help="Write the fitted values and residuals as CSV."),
     click.option(
         "--progress/--no-progress", default=None, help="Draw a bar.  [default: on a terminal]"
     ),
@@ -73,7 +80,8 @@ def search_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def overridden(job: Job, given: Mapping[str, Any]) -> Job:
-    """The job, with the search and uncertainty options that were given in place of its own."""
+    """The job, with the options that were given in place of its own settings."""
+    job = replace(job, **{n: given[n] for n in ("loss", "f_scale") if given.get(n) is not None})
     return replace(job, search=_with(job.search, given), uncertainty=_with(job.uncertainty, given))
 
 

@@ -14,20 +14,19 @@ from polystart.jobs.job import Job, Parameter
 from polystart.jobs.parameters import build
 from polystart.jobs.python_model import argument_names, load_function
 from polystart.jobs.residuals import stacked
+from polystart.jobs.slips import likely_slips
 from polystart.jobs.validation import solver_options
 from polystart.models.formula import Relation, compile_formulas, parse, parse_constraint
 from polystart.models.likelihood.priors import parse_prior
 from polystart.models.likelihood.setup import with_likelihood
 from polystart.models.likelihood.source import joined
 from polystart.problem.arrays import Floats
-from polystart.problem.input_errors import InputError, listed, nearest, suggestion
+from polystart.problem.input_errors import InputError, suggestion
 from polystart.problem.masked_residuals import honour_masks
 from polystart.problem.presentation import Presentation
 from polystart.problem.problem import Function
 from polystart.problem.series import Series
 from polystart.problem.wording import plural
-
-_LIKELY_TYPO = 0.75
 
 
 class _WithoutData:
@@ -96,7 +95,7 @@ def assemble(job: Job) -> Fit:
     precisions = [part.precision for part in parts if part.precision is not None]
     options = solver_options(job, **({"function_precision": max(precisions)} if precisions else {}))
     warnings = [remark for sample in samples for remark in sample.remarks]
-    warnings += _likely_typos([name for name in names if name not in job.parameters], samples)
+    warnings += likely_slips([name for name in names if name not in job.parameters], samples)
     style = Presentation(
         names=names,
         absolute_sigma=job.uncertainty.absolute_sigma or job.has_likelihood,
@@ -197,20 +196,3 @@ def _ranges(samples: Sequence[DataSet]) -> dict[str, tuple[float, float]]:
             pieces.setdefault(name, []).append(column[~np.isnan(column)])
     joined = {name: np.concatenate(columns) for name, columns in pieces.items()}
     return {name: (float(v.min()), float(v.max())) for name, v in joined.items() if len(v)}
-
-
-def _likely_typos(undeclared: Sequence[str], samples: Sequence[DataSet]) -> list[str]:
-    warnings = []
-    for sample in samples:
-        unused = sample.unused
-        warnings += [
-            f"{name} is fitted as a parameter, but {sample.label} has a column {close!r}. "
-            "Is it misspelt?"
-            for name in undeclared
-            if (close := nearest(name, unused, _LIKELY_TYPO)) is not None
-        ]
-        if unused and len(sample.headers) == 1:
-            warnings.append(
-                f"The model uses only one column of {sample.label}, and not {listed(unused)}."
-            )
-    return warnings

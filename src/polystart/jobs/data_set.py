@@ -14,6 +14,7 @@ from polystart.models.likelihood.source import Source
 from polystart.models.ode.arguments import as_formula
 from polystart.problem.arrays import Floats
 from polystart.problem.input_errors import InputError, listed, suggestion, within
+from polystart.problem.losses import POISSON
 from polystart.problem.problem import Function
 from polystart.problem.series import Series
 
@@ -113,10 +114,18 @@ class DataSet:
         with within(self.label):
             self.rows.refuse_unless(
                 (np.isfinite(values) & (values > 0)) | unused,
-                f"{key} ({formula.text}) must be a number above 0",
+                f"{key} ({formula.text}) must be a number above 0; counts with empty bins take sigma = poisson",
             )
         with np.errstate(all="ignore"):
             return 1 / values if key == "sigma" else np.sqrt(values)
+
+    def origin_of(self, name: str) -> str:
+        """For a column of dates, the ISO time from which it counts days; otherwise empty."""
+        return ""
+
+    @property
+    def is_counts(self) -> bool:
+        return self.data.sigma == POISSON and POISSON not in (*self.source.names, *self.declared)
 
     @property
     def _spread_key(self) -> str:
@@ -124,7 +133,7 @@ class DataSet:
 
     @property
     def spread(self) -> Term | Mapping[str, Term] | None:
-        return self.data.weights if self.data.sigma is None else self.data.sigma
+        return self.data.weights if self.data.sigma is None or self.is_counts else self.data.sigma
 
     def _spread(self, output: str | None) -> Formula | None:
         spread = self.spread

@@ -132,6 +132,8 @@ class Job(_Section):
     title: str | None = None
     constraints: list[str] = field(default_factory=list)
     residuals: list[str] = field(default_factory=list)
+    loss: str = "linear"
+    f_scale: float = 1.0
     model: Model = field(default_factory=Model)
     constants: dict[str, float] = field(default_factory=dict)
     define: dict[str, Term] = field(default_factory=dict)

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from polystart.minima.covariance import Spread, correlation, spread
+from polystart.minima.robust import as_least_squares, outliers, scaled_jacobian
 from polystart.problem.arrays import Floats, Ints, Mask
-from polystart.problem.outcomes import Detail, LikelihoodDetail
+from polystart.problem.outcomes import Detail, LikelihoodDetail, RobustDetail
 from polystart.problem.status import Status
 from polystart.problem.wording import abridged
 
@@ -18,7 +19,7 @@ class Minimum:
 
     x: Floats
     cost: float
-    """½‖fun‖²."""
+    """½‖fun‖², or half the sum of the losses."""
     status: Status
     hits: int
     """How many starts ended here."""
@@ -38,13 +39,28 @@ class Minimum:
 
     @property
     def fun(self) -> Floats:
-        """The residuals."""
-        return self._detail.fun
+        """The residuals, before any loss."""
+        return self._detail.raw if isinstance(self._detail, RobustDetail) else self._detail.fun
 
     @property
     def jac(self) -> Floats:
-        """Their Jacobian."""
-        return self._detail.jac
+        """Their Jacobian. Under a loss it is scaled so that JᵀJ approximates the Hessian."""
+        return scaled_jacobian(self._detail)
+
+    @property
+    def _outliers(self) -> Mask | None:
+        """The residuals that a loss has discounted and that noise does not explain."""
+        return outliers(self._detail) if isinstance(self._detail, RobustDetail) else None
+
+    @property
+    def _noise(self) -> float:
+        """The standard deviation of a weighted residual that is no outlier; NaN if unknown."""
+        if self._absolute_sigma:
+            return 1.0
+        is_outlier = self._outliers
+        kept = self.fun if is_outlier is None else self.fun[~is_outlier]
+        freedom = self._spread.freedom - (len(self.fun) - len(kept))
+        return float(np.linalg.norm(kept) / np.sqrt(freedom)) if freedom > 0 else np.nan
 
     @property
     def constraint_values(self) -> Floats:
@@ -68,7 +84,12 @@ class Minimum:
 
     @cached_property
     def _spread(self) -> Spread:
-        return spread(self._detail, self._linear, self._flat, self._absolute_sigma)
+        return spread(
+            as_least_squares(self._detail, self._absolute_sigma),
+            self._linear,
+            self._flat,
+            self._absolute_sigma,
+        )
 
     @property
     def covariance(self) -> Floats:

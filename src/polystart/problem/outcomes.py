@@ -71,6 +71,20 @@ class LikelihoodDetail(Detail):
     bars: Floats
 
 
+@dataclass(slots=True)
+class RobustDetail(Detail):
+    """`fun` and `jac` are those that the solver saw: the squares of `fun` are the losses."""
+
+    raw: Floats
+    raw_jac: Floats
+    weights: Floats
+    """The loss's slope, ρ': 1 for a small residual, and less for an outlier."""
+    bends: Floats
+    """The second derivative of each residual's cost."""
+    if_normal: Floats
+    """The means of `weights`, of `bends` and of (`weights` × `raw`)², for unit normal noise."""
+
+
 @dataclass(frozen=True, eq=False)
 class Batch:
     """One task: some starts, by index and point."""

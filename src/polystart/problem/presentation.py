@@ -1,7 +1,10 @@
 """What a front knows of a search beyond its problem, and a result needs in order to show it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
+from polystart.problem.arrays import Floats
 from polystart.problem.series import Series
 
 
@@ -18,3 +21,5 @@ class Presentation:
     series: tuple[Series, ...] = ()
     equations: tuple[str, ...] = ()
     """The model, as lines of text."""
+    model: Callable[[Floats, Any], Any] | None = None
+    """`model(p, x)` is the curve at any x that is like the data's. It is not stored."""

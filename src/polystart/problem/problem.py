@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from polystart.problem.arrays import Floats, Ints
+from polystart.problem.outcomes import Detail
 
 Callback: TypeAlias = Callable[[Floats], Any]
 
@@ -82,6 +83,22 @@ class Likelihood(Protocol):
         """That of data drawn from the model at x."""
 
 
+class Loss(Protocol):
+    """A cost other than the sum of squares of `raw`; see `losses`."""
+
+    @property
+    def raw(self) -> Function: ...
+
+    @property
+    def name(self) -> str: ...
+
+    def apply(self, r: Floats) -> tuple[Floats, Floats]:
+        """The new residuals, and their derivatives by the raw ones."""
+
+    def describe(self, detail: Detail, r: Floats, jac: Floats) -> Detail:
+        """The solver's detail, with what follows from the raw residuals and their Jacobian."""
+
+
 @dataclass(frozen=True)
 class Problem:
     """A validated problem. A missing side is infinite; `linear` has shape (0, n) when unused."""
@@ -99,6 +116,8 @@ class Problem:
     """The variables to solve for in their logarithms. No lower side is negative."""
     likelihood: "Likelihood | None" = None
     """If the residuals are its `function`."""
+    loss: Loss | None = None
+    """If the residuals are those under it."""
 
     @property
     def n(self) -> int:

@@ -26,6 +26,8 @@ class Series:
     """`curve(p, x)` is the model at any x. It is neither stored nor pickled."""
     condition: str = ""
     """Series that have one, and the same `y_label`, are drawn together."""
+    origin: str = ""
+    """If x stands for dates: the ISO time from which it counts days."""
 
     def __post_init__(self) -> None:
         rows: Any = self.rows

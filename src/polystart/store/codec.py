@@ -16,6 +16,7 @@ from polystart.problem.outcomes import (
     Failure,
     LikelihoodDetail,
     Outcomes,
+    RobustDetail,
     row_type,
 )
 from polystart.problem.presentation import Presentation
@@ -100,14 +101,17 @@ def pack_detail(detail: Detail) -> Record:
 
 
 def unpack_details(records: dict[str, Record]) -> dict[int, Detail]:
-    return {
-        int(index): (LikelihoodDetail if "nll" in record.arrays else Detail)(**record.arrays)
-        for index, record in records.items()
-    }
+    return {int(index): _unpack_detail(record.arrays) for index, record in records.items()}
+
+
+def _unpack_detail(arrays: dict[str, Any]) -> Detail:
+    kind = LikelihoodDetail if "nll" in arrays else RobustDetail if "raw" in arrays else Detail
+    return kind(**arrays)
 
 
 def pack_presentation(style: Presentation) -> dict[str, Any]:
-    return vars(style) | {"series": [_pack_series(series) for series in style.series]}
+    kept = {name: value for name, value in vars(style).items() if name != "model"}
+    return kept | {"series": [_pack_series(series) for series in style.series]}
 
 
 def unpack_presentation(stored: dict[str, Any]) -> Presentation:
@@ -124,7 +128,7 @@ def _pack_series(series: Series) -> str:
     arrays["weight"] = weight[:1] if (weight == weight[:1]).all() else weight
     arrays["rows"] = rows[:1] if (np.diff(rows) == 1).all() else rows
     labels = {"name": series.name, "x_label": series.x_label, "y_label": series.y_label}
-    labels |= {"condition": series.condition} if series.condition else {}
+    labels |= {name: text for name in ("condition", "origin") if (text := getattr(series, name))}
     return base64.b64encode(encode(Record(labels, arrays))).decode()
 
 

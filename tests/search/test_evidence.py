@@ -131,3 +131,11 @@ def test_only_adaptive_starts_are_given_up_and_never_the_best():
     given_up = adaptive.starts[adaptive.starts["status"] == "given_up"]
     assert given_up["cost"].min() > 1.05 * adaptive.cost
     assert "given_up" not in sobol.counts
+
+
+def test_many_given_starts_in_one_basin_are_one_hit():
+    def wells(p):
+        return np.concatenate([np.sin(3 * p), 0.1 * (p - 0.2), [0.1]])
+
+    x0 = 2.1 + 0.05 * np.random.default_rng(0).normal(size=(100, 3))
+    assert np.abs(polystart.least_squares(wells, x0, bounds=(-5, 5), workers=0).x).max() < 0.01

@@ -44,7 +44,7 @@ if TYPE_CHECKING:
 
 _DEFAULT_OPTIONS = Options()
 STRATEGIES = ("adaptive", "sobol")
-_LEAST_SECONDS = 1e-3
+LEAST_SECONDS = 1e-3
 """`max_time` must be positive."""
 
 
@@ -118,7 +118,7 @@ def run(
         if not error.after_automatic_move or directory is not None:
             raise
         why = f"The search was repeated on one core, because {error}"
-        left = plan.rules.max_time and max(plan.rules.deadline(began) - monotonic(), _LEAST_SECONDS)
+        left = plan.rules.max_time and max(plan.rules.deadline(began) - monotonic(), LEAST_SECONDS)
         result, warnings = run(setup, replace(settings, workers=0, max_time=left), style, inputs)
         return result, [RuntimeWarning(why), *warnings]
     return conclude(findings, seed, style, context)
@@ -186,13 +186,14 @@ def _plan(
     if n_starts is None:
         has_target = rules.target_cost is not None or rules.target_hits is not None
         evidence = Evidence(survey, starts, n_best, has_target, inputs.most_starts)
+    may_be_weighed = evidence is not None or settings.run_dir is not None
     is_scouted = settings.strategy == "adaptive" and can_scout(setup.problem)
     solver = BatchSolver(
         setup.problem,
         options,
         RankingRules(n_best, n_given=len(setup.given)),
         scout=Scout(survey, seed, options.function_precision) if is_scouted else None,
-        survey=survey if evidence and setup.problem.likelihood is None else None,
+        survey=survey if may_be_weighed and setup.problem.likelihood is None else None,
     )
     return Plan(
         solver,

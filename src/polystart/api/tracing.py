@@ -9,7 +9,7 @@ from warnings import warn
 
 import numpy as np
 
-from polystart.api.runner import RunInputs, Settings, run
+from polystart.api.runner import LEAST_SECONDS, RunInputs, Settings, run
 from polystart.local.options import Options
 from polystart.models.tracing.curve import agrees, trace_residuals
 from polystart.problem.arguments import as_directory
@@ -28,7 +28,6 @@ _REACHES = (1.0, 1e-3, 1e3, 1e-9, 1e9)
 """Of the trial points towards an infinite side, so that some lie in the domain of any model."""
 _GOLDEN = 0.6180339887498949
 """Its multiples, less their whole part, are all distinct and well spread."""
-_LEAST_SECONDS = 1e-3
 
 
 def run_curve(
@@ -123,7 +122,7 @@ def _in_bounds(p: Floats, setup: Setup) -> Floats:
 
 def _for_repeat(settings: Settings, spent: float) -> tuple[Settings, list[Warning]]:
     """The settings for a search on the model itself, after one on a trace that proved wrong."""
-    left = settings.max_time and max(settings.max_time - spent, _LEAST_SECONDS)
+    left = settings.max_time and max(settings.max_time - spent, LEAST_SECONDS)
     cautions: list[Warning] = []
     if settings.run_dir is not None:
         cautions.append(

@@ -64,7 +64,11 @@ class SearchSummary:
     def unseen_minima(self) -> float | None:
         """An estimate of the minima that no start reached; None where its assumptions fail."""
         first = self._first_uniform
-        return None if first is None else unseen_minima(self._rows[first:], self._adaptive)
+        return (
+            None
+            if first is None
+            else unseen_minima(self._rows[first:], self._adaptive, bool(self._series))
+        )
 
     @cached_property
     def starts(self) -> Rows:

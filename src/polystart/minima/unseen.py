@@ -15,13 +15,13 @@ from polystart.starts.adaptive import is_plain
 _SWEEPS = 3
 
 
-def unseen_minima(rows: Rows, adaptive: bool) -> float | None:
+def unseen_minima(rows: Rows, adaptive: bool, is_fit: bool = False) -> float | None:
     """`rows` began at drawn starts. Of adaptive ones, only the plain Sobol points are uniform."""
     # Beyond a gap, only the quicker solves had ended: they are no fair sample.
     gaps = rows["status"] == CODES[Status.NOT_RUN]
     rows = rows[: gaps.argmax()] if gaps.any() else rows
     ends = np.flatnonzero((rows["status"] == CODES[Status.CONVERGED]) & np.isfinite(rows["cost"]))
-    uniform = ends[is_plain(ends)] if adaptive else ends
+    uniform = ends[is_plain(ends, is_fit=is_fit)] if adaptive else ends
     n, w = len(uniform), count_minima(rows, uniform)
     if n <= w + 2:
         return None

@@ -74,7 +74,7 @@ class BatchSolver:
         indices = batch.indices.tolist()
         ranking = self.ranking.among(indices)
         only_best, ceiling = ranking.n_best == 1 and self.note is None, DetailCeiling()
-        n_given, solve = ranking.n_given, self._row_solver(batch, rows, writer)
+        n_given, solve = ranking.n_given, self._row_solver(batch, rows, writer, steps)
         held, lowest, deadline = 0, INF, perf_counter() + batch.seconds
         for row, index in enumerate(indices):
             if (began := perf_counter()) > deadline and row:
@@ -108,11 +108,11 @@ class BatchSolver:
         return outcomes
 
     def _row_solver(
-        self, batch: Batch, rows: Rows, writer: RowWriter
+        self, batch: Batch, rows: Rows, writer: RowWriter, steps: Steps
     ) -> Callable[[int, float], End]:
         """From a row of the batch, and the cost below which a detail is wanted, to its end."""
         if self.scout is not None or batch.bars is not None:
-            return partial(self._solve_adaptively, batch, rows)
+            return partial(self._solve_adaptively, batch, rows, steps)
         self._set_bar(INF)
         solve, start = self._solver.solve_one_of_many, writer.start
         return lambda row, detail_below: solve(start(row), detail_below)
@@ -121,12 +121,17 @@ class BatchSolver:
         if isinstance(self._solver, LocalSolver):
             self._solver.bar = bar
 
-    def _solve_adaptively(self, batch: Batch, rows: Rows, row: int, detail_below: float) -> End:
+    def _solve_adaptively(
+        self, batch: Batch, rows: Rows, steps: Steps, row: int, detail_below: float
+    ) -> End:
         solver, start = self._solver, batch.points[row].copy()
         self._set_bar(INF if batch.bars is None else batch.bars[row])
         scouted = Scouted(start)
         if self.scout is not None and not batch.is_scouted:
-            scouted = self.scout.look_around(int(batch.indices[row]), start)
+            # A timeout is sized for a solve, so each scan, and then the solve, has the whole of it.
+            restart_clock = partial(steps.begin, row)
+            scouted = self.scout.look_around(int(batch.indices[row]), start, restart_clock)
+            restart_clock()
         end = solver.solve_one_of_many(scouted.x, detail_below)
         end.nfev, end.njev = end.nfev + scouted.nfev, end.njev + scouted.njev
         # A failed start keeps its drawn point, so that trying it again repeats the scouting.

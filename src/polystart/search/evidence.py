@@ -30,8 +30,8 @@ _SIMPLE, _A_FURTHER_VARIABLE, _MOST_IF_WHITE = 5, 4, 16
 _RICH, _IF_RICH = 200, 4
 """With so many rows a variable, noise hides little, and so many drawn starts will do."""
 _HITS, _HITS_IF_ALL_NEW, _IF_PATTERNED = 4, 16, 1.5
-_POOR = 0.1
-"""A fit that leaves this share of the data's variation, in a pattern, has probably missed it."""
+_POOR, _POOR_IF_PATTERNED = 0.5, 0.1
+"""A fit that leaves this share of the data's variation may well have missed what is in them."""
 _VANISHING = 1e-10
 """Of the data's sum of squares, and of the cost of any other minimum."""
 _CHEAP_CALLS = 1500
@@ -45,6 +45,7 @@ _CONVERGED = CODES[Status.CONVERGED]
 
 class _Standing(NamedTuple):
     n_done: int
+    """Here the given starts count as one, since they may all lie in one basin."""
     found: int
     """How many starts it took to reach the best cost."""
     hits: int
@@ -53,11 +54,9 @@ class _Standing(NamedTuple):
     is_root: bool
 
     def __str__(self) -> str:
-        since = plural(self.n_done - self.found, "start")
-        return (
-            f"{plural(self.hits, 'independent start')} reached that cost, "
-            f"and the last {since} found no lower"
-        )
+        reached = f"{plural(self.hits, 'independent start')} reached that cost"
+        since = self.n_done - self.found
+        return f"{reached}, and the last {since} found no lower" if since > 1 else reached
 
 
 class Evidence:
@@ -65,6 +64,7 @@ class Evidence:
         self, survey: Survey, starts: Starts, n_best: int, has_target: bool, most: int | None = None
     ) -> None:
         problem, self._n_given = survey.setup.problem, len(survey.setup.given)
+        self._spare = max(self._n_given - 1, 0)
         self._survey, self._starts, n = survey, starts, problem.n
         self._ranking = RankingRules(n_best, n_given=self._n_given)
         self._is_likelihood = problem.likelihood is not None
@@ -87,15 +87,17 @@ class Evidence:
 
     def weigh(self, rows: Rows) -> str:
         """What to tell the user if these starts are enough; otherwise nothing."""
-        n_done, is_last = len(rows), len(rows) >= self.limit
+        n_done, is_last = len(rows) - self._spare, len(rows) >= self.limit
         if n_done < self._least and not is_last:
             return ""
         if (standing := self._standing(rows)) is None:
             return "No start ended feasible." if is_last or n_done >= self.ample else ""
         if self._ranking.n_best > 1:
             return self._by_list(rows, is_last)
-        if standing.best["status"] == _CONVERGED and (
-            verdict := self._by_residuals(standing) or self._by_hits(rows, standing)
+        if (
+            standing.best["status"] == _CONVERGED
+            and not self._is_poor(standing)
+            and (verdict := self._by_residuals(standing) or self._by_hits(rows, standing))
         ):
             return verdict
         return self._by_patience(standing, is_last)
@@ -103,7 +105,7 @@ class Evidence:
     def starts_to_best(self, rows: Rows) -> int:
         """How many starts it took to reach the best cost; 0 if none has a cost."""
         standing = self._standing(rows)
-        return 0 if standing is None else standing.found
+        return 0 if standing is None else standing.found + self._spare
 
     def _standing(self, rows: Rows) -> _Standing | None:
         if not len(places := is_candidate(rows).nonzero()[0]):
@@ -113,8 +115,10 @@ class Evidence:
         is_hit, is_root = self._fit_as_well(ends, cheapest), self._is_root(ends, cheapest)
         places, ends = places[is_hit], ends[is_hit]
         best = ends[np.lexsort((ends["cost"], ends["status"] != _CONVERGED))[0]]
-        hits = int(self._starts.is_independent(places).sum())
-        return _Standing(len(rows), int(places[0]) + 1, hits, best, is_root)
+        drawn = places[places >= self._n_given]
+        hits = int(self._starts.is_independent(drawn).sum()) + (len(drawn) < len(places))
+        found = max(int(places[0]) - self._spare, 0) + 1
+        return _Standing(len(rows) - self._spare, found, hits, best, is_root)
 
     def _fit_as_well(self, ends: Rows, best: np.void) -> Mask:
         costs, slacks = ends["cost"], ends["cost_accuracy"]
@@ -133,9 +137,15 @@ class Evidence:
         usual = costs.min(where=costs > ends["cost_accuracy"], initial=self._survey.size or np.inf)
         return bool(best["cost"] <= _VANISHING * usual)
 
+    def _is_poor(self, standing: _Standing) -> bool:
+        if self._is_likelihood or standing.is_root or self._survey.setup.problem.loss:
+            return False
+        share = _POOR_IF_PATTERNED if standing.best["signs"] & PATTERNED else _POOR
+        return bool(0 < share * self._survey.variation < 2 * standing.best["cost"])
+
     def _by_residuals(self, standing: _Standing) -> str:
         n_done, found, hits, best, is_root = standing
-        drawn = n_done - self._n_given
+        drawn = n_done + self._spare - self._n_given
         if is_root:
             is_enough = drawn >= min(_UNCONFIRMED, self._least_if_unconfirmed)
             return "That was enough: its residuals vanish." if is_enough else ""
@@ -143,15 +153,14 @@ class Evidence:
             (hits > 1 and drawn >= self._least_if_white and n_done >= 2 * found)
             or (drawn >= self._least_if_unconfirmed and n_done >= 4 * found)
         ):
-            return f"That was enough: its residuals look like noise, {standing}."
+            return f"That was enough: its residuals look like noise; {standing}."
         return ""
 
     def _by_hits(self, rows: Rows, standing: _Standing) -> str:
         n_done, found, hits, best, _ = standing
-        if best["signs"] & PATTERNED and 0 < _POOR * self._survey.variation < 2 * best["cost"]:
-            return ""
         if n_done < max(self._least_by_hits, 3 * found):
             return ""
+        rows = rows[self._spare :]
         if rows["nfev"].sum() + rows["njev"].sum() < _CHEAP_CALLS and n_done < self.ample:
             return ""
         needed = _HITS + (_HITS_IF_ALL_NEW - _HITS) * self._novelty(rows)
@@ -170,24 +179,26 @@ class Evidence:
 
     def _by_list(self, rows: Rows, is_last: bool) -> str:
         """Enough if the minima to list have stood for two thirds of the search."""
-        early = len(rows) // 3
+        early = self._spare + (len(rows) - self._spare) // 3
         now, then = (
             rows[[group.index for group in rank(part, self._ranking)]]
             for part in (rows, rows[:early])
         )
-        is_short = len(now) < self._ranking.n_best and len(rows) < self.ample and not is_last
+        is_short = (
+            len(now) < self._ranking.n_best and len(rows) - self._spare < self.ample and not is_last
+        )
         if len(now) == len(then) and not is_short:
             pairs = zip(now[:, None], then, strict=True)
             if all(self._fit_as_well(one, other)[0] for one, other in pairs):
                 since = plural(len(rows) - early, "start")
                 return f"That was enough: the last {since} added no minimum to the list."
-        if is_last or len(rows) >= _THIN * self.ample:
+        if is_last or len(rows) - self._spare >= _THIN * self.ample:
             return f"The evidence is still thin: new minima kept joining the list. {_ADVICE}"
         return ""
 
     def _novelty(self, rows: Rows) -> float:
         """The chance that the next end is a new minimum: the share seen once (Good and Turing)."""
-        is_fresh = self._starts.is_independent(np.arange(len(rows)))
+        is_fresh = self._starts.is_independent(np.arange(len(rows)) + self._spare)
         costs = np.sort(rows["cost"][is_fresh & has_status(rows, SETTLED)])
         same = _SAME_LIKELIHOOD if self._is_likelihood else EQUAL_FIT * costs[1:]
         apart = np.concatenate([[True], np.diff(costs) > same, [True]])

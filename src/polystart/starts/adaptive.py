@@ -16,11 +16,11 @@ from numpy.typing import NDArray
 from polystart.problem.arrays import Floats, Ints
 from polystart.problem.outcomes import Rows
 from polystart.problem.setup import Setup
+from polystart.starts.scales import Scales
 from polystart.starts.uniform import SobolStarts
 
 if TYPE_CHECKING:
     from polystart.starts.breeding import Elite
-    from polystart.starts.scales import Scales
 
 _PLAIN, _SCALED, _BRED = range(3)
 _PERIOD = 8
@@ -121,10 +121,8 @@ class AdaptiveStarts:
             edges.append(2 * edges[-1])
         return bisect_right(edges, position) - 1
 
-    def _prior(self) -> "Scales":
+    def _prior(self) -> Scales:
         if self._scales is None:
-            from polystart.starts.scales import Scales
-
             self._scales = Scales(self._setup)
         return self._scales
 
@@ -166,7 +164,7 @@ class AdaptiveStarts:
 
 
 def scouting_at(position: int, *, is_fit: bool) -> Literal["afresh", "nearby"] | None:
-    """How a drawn start is scouted. Half are not, since a scout is greedy and can be misled."""
+    """How a drawn start is scouted. Many are not, since a scout is greedy and can be misled."""
     if is_fit and position < _PERIOD:
         return "afresh"
     if position % 4 > 1 and position > _PERIOD:
@@ -175,9 +173,9 @@ def scouting_at(position: int, *, is_fit: bool) -> Literal["afresh", "nearby"] |
     return (None, "afresh", "nearby")[_KINDS[place]]
 
 
-def is_plain(positions: Ints) -> NDArray[np.bool_]:
-    """Which positions hold uniform Sobol points."""
-    return np.asarray(_classify(positions)[0] == _PLAIN)
+def is_plain(positions: Ints, *, is_fit: bool) -> NDArray[np.bool_]:
+    """Which positions hold uniform Sobol points that no scout has moved."""
+    return np.asarray((_classify(positions)[0] == _PLAIN) & (positions >= _PERIOD * is_fit))
 
 
 def _classify(positions: Ints) -> tuple[Ints, Ints]:

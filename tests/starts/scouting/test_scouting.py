@@ -115,3 +115,23 @@ def test_a_recorded_start_leads_to_its_recorded_end():
     for start in polystart.curve_fit(decay, T, y, n_starts=4, workers=0).starts:
         again = polystart.curve_fit(decay, T, y, start["x0"], n_starts=1, workers=0)
         np.testing.assert_array_equal(again.x, start["x"])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_an_uneven_axis_shows_frequencies_above_its_mean_rate(seed):
+    def sine(x, height, omega, phase):
+        return height * np.sin(omega * x + phase)
+
+    x = np.sort(np.random.default_rng(seed).uniform(0, 100, 60))
+    result = polystart.curve_fit(sine, x, sine(x, 2, 6.5, 1) + noise(60, 0.1), workers=0)
+    assert result.x[1] == pytest.approx(6.5, abs=0.01)
+
+
+def test_whatever_a_model_raises_ends_one_start_at_most():
+    def decay(t, height, rate):
+        if rate < 0:
+            raise GeneratorExit
+        return height * np.exp(-rate * t)
+
+    result = polystart.curve_fit(decay, T, decay(T, 3, 0.7) + noise(50, 0.01), workers=0)
+    np.testing.assert_allclose(result.x, [3, 0.7], rtol=0.01)

@@ -6,7 +6,7 @@ from polystart.problem.arrays import Floats
 
 _FINENESS = 4
 """Cells of the spectrum's grid between two samples, and lines of it for each cycle on the axis."""
-_MOST_CELLS = 2**19
+_MOST_CELLS, _MOST_CELLS_A_SAMPLE = 2**19, 32
 _EVEN = 1e-3
 
 
@@ -33,19 +33,21 @@ class Spectrum:
     def __init__(self, x: Floats) -> None:
         gaps, span = np.diff(x), x[-1] - x[0]
         gaps = gaps[gaps > 0]
-        self.gap = gap = np.partition(gaps, len(gaps) // 2)[len(gaps) // 2]
+        gap = np.partition(gaps, len(gaps) // 2)[len(gaps) // 2]
         # An even axis has aliases beyond half its rate. An uneven one tells them apart.
         is_even = np.abs(gaps / gap - np.rint(gaps / gap)).max() < _EVEN
-        cell = max(gap if is_even else gap / (2 * _FINENESS), span / _MOST_CELLS)
+        self.highest = (1 / 2 if is_even else _FINENESS) / gap
+        """The frequency that the axis can still show."""
+        most = min(_MOST_CELLS, _MOST_CELLS_A_SAMPLE * len(x))
+        cell = max(gap if is_even else gap / (2 * _FINENESS), span / most)
         self._cells = np.rint((x - x[0]) / cell).astype(np.intp)
         self._size = 1 << int(_FINENESS * self._cells[-1]).bit_length()
-        self._lines = self._size // (2 if is_even else 2 * _FINENESS)
         self._unit = 1 / (cell * self._size)
 
     def strongest(self, signal: Floats, count: int) -> Floats:
         """The frequencies of its highest peaks, in cycles."""
         grid = np.bincount(self._cells, signal - signal.mean())
-        power = np.abs(np.fft.rfft(grid, self._size)[: self._lines + 1])
+        power = np.abs(np.fft.rfft(grid, self._size))
         peaks = np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:])) + 1
         frequencies: Floats = self._unit * peaks[np.argsort(-power[peaks])[:count]]
         return frequencies

@@ -1,5 +1,6 @@
 """From a drawn start to a promising one, by the seed, the start's index and its point alone."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -46,14 +47,14 @@ class Scout:
         generator = np.random.default_rng((self.seed, _STREAM))
         return Scales(self.survey.setup).draw(generator, _PRIOR_DRAWS)
 
-    def look_around(self, index: int, start: Floats) -> Scouted:
+    def look_around(self, index: int, start: Floats, on_scan: Callable[[], None]) -> Scouted:
         """The start itself, if it is given or of a kind that is not scouted."""
         position = index - len(self.survey.setup.given)
         if position < 0 or not (way := scouting_at(position, is_fit=bool(self.survey.series))):
             return Scouted(start)
         generator = np.random.default_rng((self.seed, _STREAM, index))
         trip = Trip(self.survey, lambda: self._prior, generator, self.precision, position)
-        found = trip.run(start, afresh=way == "afresh")
+        found = trip.run(start, on_scan, afresh=way == "afresh")
         if found is None:
             return Scouted(start, *trip.calls)
         return Scouted(found[0], *trip.calls, found[1])

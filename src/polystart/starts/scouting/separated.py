@@ -98,7 +98,9 @@ class Separated:
             return False
         try:
             squares = self.sampler.sample(x)
-        except (Exception, SystemExit):
+        except KeyboardInterrupt:
+            raise
+        except BaseException:
             self.errors += 1
             return False
         self.errors = 0
@@ -110,7 +112,9 @@ class Separated:
             return False
         try:
             return self.sampler.sample_jacobian(self.x)
-        except (Exception, SystemExit):
+        except KeyboardInterrupt:
+            raise
+        except BaseException:
             return False
 
     def is_allowed(self, x: Floats) -> bool:

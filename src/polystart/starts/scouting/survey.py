@@ -121,7 +121,7 @@ class Survey:
 
         Beyond that lie the aliases of a frequency, which fit as well as it does and are wrong.
         """
-        resolved = [max(-axis.x[0], axis.x[-1]) / axis.spectrum.gap for axis in self.axes]
+        resolved = [2 * max(-axis.x[0], axis.x[-1]) * axis.spectrum.highest for axis in self.axes]
         steepness = max(math.tau * max(resolved, default=math.inf), _STEEP_ANYWAY)
         return float(steepness * math.sqrt(self.size)) if self.size else math.inf
 

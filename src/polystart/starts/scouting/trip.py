@@ -85,11 +85,13 @@ class Trip:
         more = 0 if whole is None else whole.sampler.value_calls
         return sampler.value_calls + more, sampler.jacobian_calls
 
-    def run(self, start: Floats, *, afresh: bool) -> tuple[Floats, bool] | None:
+    def run(
+        self, start: Floats, on_scan: Callable[[], None], *, afresh: bool
+    ) -> tuple[Floats, bool] | None:
         """The point, and whether it has a twin. None if this is no fit, or has no value."""
         model = self._model
-        first = model.residuals(start)
-        if 0 < model.sampler.size < max(_LEAST_ROWS, model.n + 2):
+        self._on_scan, first = on_scan, model.residuals(start)
+        if model.sampler.size and not self._has_data():
             return None
         if not self._axes and first is not None and self._counts_rows:
             numbers = np.arange(len(first))
@@ -112,6 +114,9 @@ class Trip:
         has_twin = move_to_plainest(model, self._nonlinear.tolist(), _EXACT * self._survey.size)
         return np.array(model.x), has_twin
 
+    def _has_data(self) -> bool:
+        return self._model.sampler.size >= max(_LEAST_ROWS, self._model.n + 2)
+
     def _separate(self, start: Floats, *, is_telling: bool) -> bool:
         model, rows = self._model, self._survey.setup.problem.linear
         free = np.flatnonzero(self._lower < self._upper).tolist()
@@ -122,7 +127,7 @@ class Trip:
         if is_telling:
             points[0] = start
         linear, reach = Linearity(model, self._lower, self._upper).find(iter(points), candidates)
-        if not model.sampler.size:
+        if not self._has_data():
             return False
         model.separate(linear, reach)
         self._nonlinear = np.array(sorted(set(free) - set(linear.tolist())), np.intp)
@@ -228,6 +233,7 @@ class Trip:
 
     def _draw(self, variables: Ints, count: int, *, with_favourites: bool = False) -> Floats:
         """From the pool, where that is within a variable's range, and else from the prior."""
+        self._on_scan()
         generator, pool = self._generator, self._pool
         shape, has_axes = (count, len(variables)), bool(self._axes)
         values = pool[generator.integers(len(pool), size=shape)]

@@ -1,10 +1,21 @@
 """Fixtures shared by the whole suite."""
 
 import os
+import re
 import shutil
+from pathlib import Path
 from unittest import mock
 
 import pytest
+import scipy
+
+
+def pytest_configure(config):
+    """SciPy's own tests, which we run, carry its markers."""
+    for name in ("test_minpack.py", "test_least_squares.py"):
+        if (path := Path(scipy.__file__).parent / "optimize" / "tests" / name).exists():
+            for marker in set(re.findall(r"pytest\.mark\.(\w+)", path.read_text("utf-8"))):
+                config.addinivalue_line("markers", marker)
 
 
 @pytest.fixture(scope="session")

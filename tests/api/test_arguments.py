@@ -29,7 +29,7 @@ def never(*_):
         ({"bounds": ([0] * 2, [1] * 3)}, "bounds: the sides"),
         ({"bounds": [(0, 1)] * 3}, r"bounds must be \(lower, upper\)"),
         ({"bounds": (0, 1), "start_box": (2, 3)}, "start_box lies outside the bounds"),
-        ({"jac": "cs"}, "jac must be"),
+        ({"jac": "4-point"}, "jac must be"),
         ({"jac": np.eye(2)}, "jac must be"),
         ({"args": np.ones(3)}, "args must be a tuple"),
         ({"constraints": {"type": "eq", "fun": never}}, "constraints must be a scipy"),

@@ -192,7 +192,7 @@ def _plan(
         setup.problem,
         options,
         RankingRules(n_best, n_given=len(setup.given)),
-        scout=Scout(survey, seed, options.function_precision) if is_scouted else None,
+        scout=Scout(survey, seed, options) if is_scouted else None,
         survey=survey if may_be_weighed and setup.problem.likelihood is None else None,
     )
     return Plan(

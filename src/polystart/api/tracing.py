@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from time import monotonic
 from typing import Any
-from warnings import warn
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from polystart.local.options import Options
 from polystart.models.tracing.curve import agrees, trace_residuals
 from polystart.problem.arguments import as_directory
 from polystart.problem.arrays import Floats
+from polystart.problem.losses import PoissonLoss, RobustLoss, under
 from polystart.problem.observations import Observations
 from polystart.problem.presentation import Presentation
 from polystart.problem.problem import Function
@@ -36,16 +36,20 @@ def run_curve(
     settings: Settings,
     style: Presentation,
     inputs: RunInputs,
-) -> Result:
-    """As `run_and_warn`, but on the trace of the model, if one is given and can be traced."""
+) -> tuple[Result, list[Warning]]:
+    """As `runner.run`, but on the trace of the model, if one is given and can be traced."""
+    loss = setup.problem.loss
+    real = setup.problem.residuals if loss is None else loss.raw
     began, cautions = monotonic(), list[Warning]()
-    if model and _allow_tracing(settings) and (traced := _checked_trace(*model, setup)):
+    if model and _allow_tracing(settings) and (traced := _checked_trace(*model, setup, real)):
 
         def holds(result: Result) -> bool:
             points = [minimum.x for minimum in result.minima] or [_in_bounds(result.x, setup)]
-            return all(agrees(traced, setup.problem.residuals, model[1], p) for p in points)
+            return all(agrees(traced, real, model[1], p) for p in points)
 
         quick = replace(setup, problem=replace(setup.problem, residuals=traced))
+        if isinstance(loss, RobustLoss | PoissonLoss):
+            quick = under(replace(loss, raw=traced), quick)
         marked = replace(inputs, metadata={**(inputs.metadata or {}), _MARK: True})
         try:
             result, warnings = run(quick, settings, style, marked)
@@ -54,16 +58,10 @@ def run_curve(
                 raise
         else:
             if not result.minima or holds(result):
-                return _with_warnings(result, warnings)
+                return result, warnings
         settings, cautions = _for_repeat(settings, monotonic() - began)
     result, warnings = run(setup, settings, style, inputs)
-    return _with_warnings(result, cautions + warnings)
-
-
-def _with_warnings(result: Result, warnings: list[Warning]) -> Result:
-    for warning in warnings:
-        warn(warning, stacklevel=4)  # The line that called `curve_fit`.
-    return result
+    return result, cautions + warnings
 
 
 def _allow_tracing(settings: Settings) -> bool:
@@ -86,14 +84,16 @@ def _allow_tracing(settings: Settings) -> bool:
         return False
 
 
-def _checked_trace(f: Callable[..., Any], data: Observations, setup: Setup) -> Function | None:
+def _checked_trace(
+    f: Callable[..., Any], data: Observations, setup: Setup, real: Function
+) -> Function | None:
     try:
         traced = trace_residuals(f, data, setup.problem.n)
     except Exception:  # A fault in the model itself is for the search to report.
         return None
     informative = 0
     for p in _trial_points(setup):
-        if not agrees(traced, setup.problem.residuals, data, p):
+        if not agrees(traced, real, data, p):
             return None
         informative += bool(np.isfinite(traced.values(p)).any())
         if informative == _TRIALS:

@@ -22,10 +22,12 @@ from polystart.models.likelihood.setup import with_likelihood
 from polystart.models.likelihood.source import joined
 from polystart.problem.arrays import Floats
 from polystart.problem.input_errors import InputError, suggestion
+from polystart.problem.losses import choose_loss, describe_loss, under
 from polystart.problem.masked_residuals import honour_masks
 from polystart.problem.presentation import Presentation
-from polystart.problem.problem import Function
+from polystart.problem.problem import Function, Loss
 from polystart.problem.series import Series
+from polystart.problem.setup import Setup
 from polystart.problem.wording import plural
 
 
@@ -87,6 +89,7 @@ def assemble(job: Job) -> Fit:
     setup = replace(setup, data_ranges=_ranges(samples))
     if any(one.python for one in (job.model, *job.data)):
         setup = honour_masks(setup, refusal="leave those rows out of the data instead")
+    setup = under(_loss(job, samples, parts, setup), setup)
     if job.has_likelihood:
         priors = {name: parse_prior(one.prior) for name, one in free.items() if one.prior}
         setup = with_likelihood(
@@ -98,13 +101,38 @@ def assemble(job: Job) -> Fit:
     warnings += likely_slips([name for name in names if name not in job.parameters], samples)
     style = Presentation(
         names=names,
-        absolute_sigma=job.uncertainty.absolute_sigma or job.has_likelihood,
+        absolute_sigma=job.uncertainty.absolute_sigma
+        or job.has_likelihood
+        or any(one.is_counts for one in samples),
         series=_series(parts),
-        equations=_equations(job, parts),
+        equations=(*_equations(job, parts), *describe_loss(setup.problem.loss)),
     )
     return Fit(
         job=job, setup=setup, options=options, style=style, warnings=warnings, **_described(samples)
     )
+
+
+def _loss(job: Job, samples: list[DataSet], parts: Sequence[Part], setup: Setup) -> Loss | None:
+    counts = None
+    if any(one.is_counts for one in samples):
+        series = _series(parts)
+        is_observed = all(part.series for part in parts)
+        if not (is_observed and all(one.is_counts for one in samples)):
+            raise InputError(
+                "sigma = poisson needs every residual of the job to be that of a count"
+            )
+        counts = np.empty(sum(len(one.y) for one in series))
+        for one in series:
+            counts[one.rows] = one.y
+    try:
+        loss = choose_loss(setup.problem.residuals, job.loss, job.f_scale, counts)
+    except ValueError as error:
+        raise InputError(str(error).replace(" or a function", "")) from None
+    if loss is not None and job.has_likelihood:
+        raise InputError("a loss, or sigma = poisson, does not go with noise or a prior")
+    if job.loss == "linear" and job.f_scale != 1:
+        raise InputError("f_scale goes only with a robust loss, such as soft_l1")
+    return loss
 
 
 def _described(samples: Sequence[DataSet]) -> dict[str, Any]:

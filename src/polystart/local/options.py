@@ -21,6 +21,8 @@ class Options:
     """Relative accuracy of the model's values. Set it for a model that integrates or iterates."""
     max_iterations: int | None = None
     """Major iterations of one solve."""
+    max_calls: int | None = None
+    """Calls of the model in one solve, looked at between iterations. A scout gets as many."""
     max_qp_iterations: int | None = None
     """Working-set changes in one quadratic subproblem."""
     diff_step: float | None = None
@@ -63,6 +65,7 @@ _RULES: dict[str, tuple[type, str, Callable[[Any], bool]]] = {
     "linear_feasibility_tol": _FRACTION,
     "function_precision": _FRACTION,
     "max_iterations": (Integral, "a whole number, 0 or more", lambda value: value >= 0),
+    "max_calls": (Integral, "a whole number, 1 or more", lambda value: value >= 1),
     "max_qp_iterations": (Integral, "a whole number, 1 or more", lambda value: value >= 1),
     "diff_step": _POSITIVE,
     "central_diff_step": _POSITIVE,

@@ -26,7 +26,7 @@ cdef class Sqp:
     cdef readonly Point point
     cdef readonly Py_ssize_t iteration
     cdef public Py_ssize_t limit
-    cdef readonly double max_step, crash_tol, last_step
+    cdef readonly double max_calls, max_step, crash_tol, last_step
     cdef readonly bint retried
     cdef public object observer
 
@@ -35,6 +35,7 @@ cdef class Sqp:
     cdef void restart(self)
     cdef void crash(self) noexcept
     cpdef object run(self)
+    cdef bint is_spent(self) noexcept
     cdef object finish_exact(self)
     cdef bint is_idle(self) noexcept
     cdef bint recover(self)

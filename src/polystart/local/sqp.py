@@ -43,6 +43,7 @@ class Sqp:
         self.limit = BASE_ITERATIONS + ITERATIONS_PER_VARIABLE * model.n
         if options.max_iterations is not None:
             self.limit = options.max_iterations
+        self.max_calls = options.max_calls or INF
         self.max_step = options.max_step or INF
         self.crash_tol = options.crash_tol
         self.iteration = 0
@@ -108,7 +109,7 @@ class Sqp:
                 continue
             if solved and optimality.has_converged():
                 return Stop.STATIONARY
-            if self.iteration >= self.limit or self.subproblem.qp.exhausted:
+            if self.is_spent() or self.subproblem.qp.exhausted:
                 return Stop.LIMIT
             if solved and self.max_step < INF and self.search.distance() > self.max_step:
                 return Stop.LONG_STEP
@@ -116,6 +117,10 @@ class Sqp:
                 return Stop.RUNAWAY
             if (not solved or self.is_idle() or not self.advance()) and not self.recover():
                 return Stop.NO_PROGRESS
+
+    def is_spent(self) -> bool:
+        calls = self.evaluator.residuals.value_calls
+        return self.iteration >= self.limit or calls >= self.max_calls
 
     def finish_exact(self) -> Stop:
         """With no residual there is no step to take and no multiplier."""

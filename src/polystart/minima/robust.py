@@ -31,6 +31,18 @@ def outliers(detail: RobustDetail) -> Mask:
     return np.asarray((sizes > _FAR * _MAD * np.median(sizes)) & (detail.weights < _DISCOUNTED))
 
 
+def _mean_bend(detail: RobustDetail) -> float:
+    return float(max(detail.bends.mean(), _LEAST_BEND * detail.weights.mean()))
+
+
+def cost_of_noise(detail: RobustDetail, freedom: int, absolute_sigma: bool) -> float:
+    """What takes the place of the residuals' variance in a test on a rise of the cost."""
+    if absolute_sigma:
+        return float(detail.if_normal[2] / detail.if_normal[1])
+    pulls = as_least_squares(detail, absolute_sigma).fun
+    return float(pulls @ pulls) / freedom * _mean_bend(detail)
+
+
 def as_least_squares(detail: Detail, absolute_sigma: bool) -> Detail:
     """A plain least-squares detail that has the same covariance."""
     if not isinstance(detail, RobustDetail):
@@ -40,7 +52,7 @@ def as_least_squares(detail: Detail, absolute_sigma: bool) -> Detail:
         weight, bend, square = detail.if_normal
         share, fun = weights / weight * bend**2 / square, detail.fun
     else:
-        bend = max(detail.bends.mean(), _LEAST_BEND * weights.mean())
+        bend = _mean_bend(detail)
         kappa = 1 + n / m * min(detail.bends.var() / bend**2, m / n)
         share, fun = weights / weights.mean(), kappa / bend * weights * detail.raw
     jac = detail.raw_jac * np.sqrt(share)[:, None]

@@ -1,5 +1,6 @@
 """A search's summary as SciPy's calls return theirs."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -72,6 +73,9 @@ class ScipyFields(SearchSummary):
 
     def get(self, key: str, default: Any = None) -> Any:
         return self[key] if key in _KEYS else default
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(_KEYS)
 
     def __contains__(self, key: object) -> bool:
         return isinstance(key, str) and key in _KEYS

@@ -9,17 +9,48 @@ import numpy as np
 
 from polystart.problem.arguments import require_callable
 from polystart.problem.arrays import Floats
+from polystart.problem.complex_step import ComplexStep, is_complex_step
 from polystart.problem.containers import is_labelled, is_masked, unwrap, widened
 from polystart.problem.labelled import LabelledCall
-from polystart.problem.observations import Observations
+from polystart.problem.observations import Observations, parts_of
 from polystart.problem.problem import Callback, Function, ModelShapeError
+from polystart.problem.returns import as_dense
 from polystart.problem.setup import as_jacobian
 
 
 def curve_residuals(f: Any, data: Observations, jac: Any, *, widen: bool = True) -> Function:
     """r = W (f(xdata, *p) - ydata), where WᵀW is the inverse of the data's covariance."""
     require_callable(f, "f")
-    derivative = as_jacobian(jac, "jac")
+    if data.y.dtype.kind == "c":
+        if is_complex_step(jac):
+            raise ValueError('jac="cs" cannot serve a model that is complex itself')
+        return _in_parts(_residuals(f, data._replace(weights=None), jac, widen), data)
+    return _residuals(f, data, jac, widen)
+
+
+def _in_parts(function: Function, data: Observations) -> Function:
+    """All the real parts, and then the imaginary ones."""
+    parts = [(part, weights) for _, part, weights in parts_of(data)]
+
+    def split(call: Callback) -> Callback:
+        def in_parts(p: Floats) -> Floats:
+            rows = unwrap(call(p))
+            return np.concatenate(
+                [w @ part(rows) if w.ndim > 1 else (w * part(rows).T).T for part, w in parts]
+            )
+
+        return in_parts
+
+    return Function(split(function.values), function.jacobian and split(function.jacobian), "f")
+
+
+def _by_complex_step(f: Callable[..., Any], size: int) -> Callable[..., Any]:
+    step = ComplexStep(lambda p, x: np.broadcast_to(f(x, *p), size))
+    return lambda x, *p: step(np.array(p), x)
+
+
+def _residuals(f: Any, data: Observations, jac: Any, widen: bool) -> Function:
+    derivative = _by_complex_step(f, data.size) if is_complex_step(jac) else as_jacobian(jac, "jac")
     y, weights, used, shape = data.y, data.weights, data.used, (data.size,)
 
     def residuals(p: Floats, x: Any = data.x) -> Any:
@@ -55,7 +86,7 @@ def _jacobian(derivative: Callable[..., Any], data: Observations) -> Callable[..
 
     def jacobian(p: Floats, x: Any = data.x) -> Any:
         returned = derivative(x, *p)
-        matrix = returned if type(returned) is np.ndarray else unwrap(returned)
+        matrix = returned if type(returned) is np.ndarray else unwrap(as_dense(returned))
         if matrix.shape == (m,) and len(p) == 1:
             matrix = matrix[:, None]
         if matrix.shape != (m, len(p)):

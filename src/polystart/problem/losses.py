@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from polystart.problem.arguments import as_number
-from polystart.problem.arrays import Floats
+from polystart.problem.arrays import Floats, Ints
 from polystart.problem.outcomes import Detail, LikelihoodDetail, RobustDetail
 from polystart.problem.problem import Function, Loss, ModelShapeError
 from polystart.problem.returns import as_jacobian, as_values
@@ -107,7 +107,7 @@ class PoissonLoss:
         return LikelihoodDetail(*_parts(detail, information), nll, expected, bars)
 
 
-def _parts(detail: Detail, jac: Floats) -> tuple[Any, ...]:
+def _parts(detail: Detail, jac: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats, Ints]:
     rest = detail.constraint_values, detail.constraint_jac, detail.multipliers, detail.active
     return detail.fun, jac, *rest
 
@@ -161,6 +161,11 @@ def under(loss: Loss | None, setup: Setup) -> Setup:
     )
 
 
+def describe_loss(loss: Loss | None) -> tuple[str, ...]:
+    """A line for a model's equations."""
+    return () if loss is None else (f"loss: {loss.name}",)
+
+
 def choose_loss(raw: Function, loss: Any, f_scale: Any, counts: Floats | None) -> Loss | None:
     """From SciPy's two arguments, and the observations if they are counts."""
     scale = as_number(f_scale, "f_scale")
@@ -171,6 +176,8 @@ def choose_loss(raw: Function, loss: Any, f_scale: Any, counts: Floats | None) -
     if counts is not None:
         if loss != "linear":
             raise ValueError("a robust loss does not go with Poisson counts")
+        if counts.dtype.kind == "c":
+            raise ValueError("Poisson counts cannot be complex")
         if (counts < 0).any():
             raise ValueError(f"Poisson counts cannot be negative, but one is {counts.min():g}")
         return PoissonLoss(raw, counts)

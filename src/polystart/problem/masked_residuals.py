@@ -1,13 +1,16 @@
-"""Residuals that come as a masked array.
+"""Residuals that come as a masked array, or as complex numbers.
 
 A mask has two meanings. An entry that is masked wherever x lies is a missing observation: it is
 left out, and so adds no degree of freedom. One that is masked only at some x, as by `np.ma.log`, is
 outside the model's domain and counts as NaN; leaving it out would reward a fit for hiding its data.
 The two are told apart at fixed points, so that every worker leaves out the same entries.
+Likewise, residuals that are complex at all those points count as two each: the real parts, and then
+the imaginary ones. Those that are complex only at some x are outside their domain there.
 
 This is compiled, since it stands between the solver and every call of the model.
 """
 
+from collections.abc import Iterator
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,13 +18,14 @@ import numpy as np
 from polystart.problem.arrays import Floats, Mask
 from polystart.problem.containers import is_masked, unwrap
 from polystart.problem.problem import Function, ModelShapeError, NonlinearRows
+from polystart.problem.returns import as_dense
 from polystart.problem.setup import Setup
 
 _SIZES = (1.0, 1e-2, 1e2, 1e-9, 1e9)
 """Of the trial points, which should reach into the domain of any model."""
 _MOST_GIVEN = 4
 _T = TypeVar("_T")
-_ARRAY = np.ndarray
+_ARRAY, _FLOAT = np.ndarray, np.dtype(np.float64)
 _CONSTRAINT_REFUSAL = "remove those rows, or return NaN outside the domain"
 
 
@@ -51,6 +55,23 @@ def _watched(function: Function, setup: Setup, refusal: str | None) -> Function:
     return _with(function, values=masked.values, jacobian=jacobian)
 
 
+def _holds_complex(returned: Any) -> bool:
+    if type(returned) is list or type(returned) is tuple:
+        for value in returned:  # noqa: SIM110 - compiled, this is the quicker
+            if isinstance(value, complex):
+                return True
+        return False
+    dtype = getattr(returned, "dtype", None)
+    return dtype is not _FLOAT and (
+        isinstance(returned, complex) or getattr(dtype, "kind", "") == "c"
+    )
+
+
+def _parts(returned: Any) -> Any:
+    rows = np.atleast_1d(returned if is_masked(returned) else unwrap(as_dense(returned)))
+    return (np.ma if is_masked(rows) else np).concatenate([rows.real, rows.imag])
+
+
 class _MaskedValues:
     def __init__(self, function: Function, setup: Setup, refusal: str | None) -> None:
         self._name = function.name
@@ -60,9 +81,14 @@ class _MaskedValues:
         self._given = setup.given
         self._refusal = refusal
         self._missing: Mask | None = None  # Until a masked entry is seen.
+        self._is_complex: bool | None = None if refusal is None else False
 
     def values(self, x: Floats) -> Any:
         returned = self._values(x)
+        if self._is_complex is not False and _holds_complex(returned):
+            returned = self._in_parts(returned)
+        elif self._is_complex:
+            returned = _parts(returned)
         if self._missing is None and (
             type(returned) is _ARRAY or not isinstance(returned, _ARRAY) or not is_masked(returned)
         ):
@@ -81,10 +107,25 @@ class _MaskedValues:
 
     def jacobian(self, x: Floats) -> Any:
         returned = self._jacobian(x)
+        if self._is_complex:
+            returned = _parts(returned)
         if self._missing is None:
             return returned
-        matrix = unwrap(returned.toarray() if hasattr(returned, "toarray") else returned)
+        matrix = unwrap(as_dense(returned))
         return matrix[~self._missing] if matrix.shape[:1] == self._missing.shape else matrix
+
+    def _in_parts(self, returned: Any) -> Any:
+        returned = returned.copy() if isinstance(returned, _ARRAY) else returned
+        if self._is_complex is None:
+            self._is_complex = all(_holds_complex(one) for one in self._trials())
+        return _parts(returned) if self._is_complex else returned
+
+    def _trials(self) -> Iterator[Any]:
+        for point in self._trial_points():
+            try:
+                yield self._values(point)
+            except Exception:
+                continue  # This point tells nothing.
 
     def _check(self, missing: Mask, is_still_masked: Any) -> None:
         name = self._name
@@ -102,11 +143,8 @@ class _MaskedValues:
 
     def _always_masked(self, shape: tuple[int, ...]) -> Mask:
         always = np.ones(shape, bool)
-        for point in self._trial_points():
-            try:
-                returned = self._values(point)
-            except Exception:
-                continue  # This point tells nothing.
+        for trial in self._trials():
+            returned = _parts(trial) if self._is_complex else trial
             if np.shape(returned) == shape:
                 always &= np.ma.getmaskarray(returned) if is_masked(returned) else False
             if not always.any():

@@ -4,13 +4,14 @@ The model sees every x that is not itself masked, and its values are then left o
 is. So one that looks at all of x, as a convolution does, means in the fit what it means outside.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from polystart.problem.arguments import as_floats, require_finite
 from polystart.problem.arrays import Floats, Mask
-from polystart.problem.containers import is_table, mask_of, numbers_in
+from polystart.problem.containers import is_table, mask_of, numbers_in, unwrap
 
 _MOST_RANGES = 16
 """An x with more rows than this is an image or a basis, whose rows tell nothing new."""
@@ -26,35 +27,59 @@ class Observations(NamedTuple):
     predictors: list[Floats]
     """The numeric columns of x, at the observations that are fitted."""
     y: Floats
+    """Or complex."""
     weights: Floats | None
-    """None, W's diagonal, or W."""
+    """None, W's diagonal, or W. A complex diagonal has a weight for each part of y."""
 
 
 def as_observations(xdata: Any, ydata: Any, sigma: Any) -> Observations:
-    y = np.atleast_1d(as_floats(ydata, "ydata"))
+    y = np.atleast_1d(_as_numbers(ydata, "ydata"))
     if y.ndim != 1 or y.size == 0:
         raise ValueError(f"ydata must be 1-D and not empty, but has shape {y.shape}")
     m = len(y)
     kept = ~np.atleast_1d(mask_of(ydata, y.shape))
     spread = None if sigma is None else _spread(sigma, m)
     if spread is not None:
-        masked = mask_of(sigma, spread.shape)
+        if spread.dtype.kind == "c" and (y.dtype.kind != "c" or spread.ndim > 1):
+            raise TypeError("a complex sigma must be 1-D or a number, and needs complex ydata")
+        masked = mask_of(sigma, spread.shape) | (spread == np.inf)
         kept &= ~(np.diag(masked) if masked.ndim > 1 else masked)
     x, seen = _predictors(xdata, kept)
     kept &= seen
     if not kept.any():
-        raise ValueError("every observation is masked")
+        raise ValueError("every observation is masked, or has an infinite sigma")
     require_finite(y, "ydata", kept)
     used = kept[seen]
-    weights = None if spread is None else _weights(spread, kept)
+    weights = None if spread is None else _weights(spread.real, kept)
+    if weights is not None and spread is not None and spread.dtype.kind == "c":
+        weights = weights + 1j * _weights(spread.imag, kept)
     columns = _columns(x, used)
     return Observations(x, len(used), None if used.all() else used, columns, y[kept], weights)
 
 
 def data_ranges(data: Observations) -> dict[str, tuple[float, float]]:
     """The least and greatest value of y, and of each predictor."""
-    columns = {"ydata": data.y} | {f"xdata[{k}]": row for k, row in enumerate(data.predictors)}
+    y = np.append(data.y.real, data.y.imag) if data.y.dtype.kind == "c" else data.y
+    columns = {"ydata": y} | {f"xdata[{k}]": row for k, row in enumerate(data.predictors)}
     return {name: (float(values.min()), float(values.max())) for name, values in columns.items()}
+
+
+def parts_of(data: Observations) -> list[tuple[str, Callable[[Any], Any], Floats]]:
+    """For the residuals in turn: their name, their part of a value, and their weights."""
+    weights = np.ones(1) if data.weights is None else data.weights
+    if data.y.dtype.kind != "c":
+        return [("data", np.real, weights)]
+    second = weights.imag if weights.dtype.kind == "c" else weights
+    return [("real part", np.real, weights.real), ("imaginary part", np.imag, second)]
+
+
+def _as_numbers(value: Any, name: str) -> Any:
+    try:
+        return as_floats(value, name)
+    except TypeError:
+        if not np.iscomplexobj(value):
+            raise
+    return np.array(unwrap(value), np.complex128)
 
 
 def _predictors(xdata: Any, kept: Mask) -> tuple[Any, Mask]:
@@ -99,12 +124,13 @@ def _columns(x: Any, used: Mask) -> list[Floats]:
         if isinstance(array, np.ndarray) and array.size:
             axis = _axis_of_observations(array, len(used))
             rows = array if axis is None else array.compress(used, axis)
-            columns += list(np.atleast_2d(rows.T if axis == 0 else rows)[:_MOST_RANGES])
+            rows = np.atleast_2d(rows.T if axis == 0 else rows)
+            columns += list(rows.reshape(-1, rows.shape[-1])[:_MOST_RANGES])
     return [column for column in columns if np.isfinite(column).all()][:_MOST_RANGES]
 
 
 def _spread(sigma: Any, m: int) -> Floats:
-    spread = as_floats(sigma, "sigma")
+    spread: Floats = _as_numbers(sigma, "sigma")
     if spread.shape not in ((), (1,), (m,), (m, m)):
         raise ValueError(f"sigma must have shape {(m,)} or {(m, m)}, not {spread.shape}")
     return spread
@@ -115,7 +141,8 @@ def _weights(spread: Floats, kept: Mask) -> Floats:
         require_finite(spread, "sigma", kept if spread.shape == kept.shape else True)
         spread = np.broadcast_to(spread, kept.shape)[kept]
         if (spread <= 0).any():
-            raise ValueError(f"sigma must be above 0, but holds {spread.min()}")
+            hint = '; counts with empty bins take sigma="poisson"' * bool(spread.min() == 0)
+            raise ValueError(f"sigma must be above 0, but holds {spread.min()}{hint}")
         return 1 / spread
     require_finite(spread, "sigma", kept[:, None] & kept)
     spread = spread[np.ix_(kept, kept)]

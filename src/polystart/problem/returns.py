@@ -12,6 +12,13 @@ _FLOAT = np.dtype(np.float64)
 _UNMASKABLE = frozenset({list, tuple, np.ndarray})
 
 
+def as_dense(matrix: Any) -> Any:
+    """Of SciPy's sparse matrices and linear operators. Anything else is left as it is."""
+    if hasattr(matrix, "matmat"):
+        return matrix.matmat(np.eye(matrix.shape[1]))
+    return matrix.toarray() if hasattr(matrix, "toarray") else matrix
+
+
 def _as_real(returned: Any, name: str) -> Floats:
     if type(returned) in _UNMASKABLE:
         try:
@@ -26,15 +33,13 @@ def _as_real(returned: Any, name: str) -> Floats:
                 return plain
     if returned is None:
         raise ModelShapeError(f"{name} returned None; it must return an array of numbers")
-    if hasattr(returned, "toarray"):
-        returned = returned.toarray()
     try:
-        array = unwrap(returned)
+        array = unwrap(as_dense(returned))
         if array.dtype.kind != "c":
             return array.astype(np.float64, copy=False)
     except (TypeError, ValueError) as error:
         raise ModelShapeError(f"{name} must return an array of numbers: {error}") from None
-    raise ModelShapeError(f"{name} returned complex numbers; return real and imaginary parts")
+    raise ModelShapeError(f"{name} returned complex numbers here, where real ones are due")
 
 
 def as_values(returned: Any, name: str, size: int) -> Floats:

@@ -5,12 +5,14 @@ SciPy's classes are recognised by their attributes, since importing scipy.optimi
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from polystart.problem.arguments import as_finite, as_floats, as_sides, require_callable
 from polystart.problem.arrays import Floats
+from polystart.problem.complex_step import ComplexStep, is_complex_step
 from polystart.problem.containers import is_labelled, is_table
 from polystart.problem.labelled import LabelledCall
 from polystart.problem.problem import Callback, Function, NonlinearRows, Problem
@@ -44,12 +46,16 @@ class _LinearRows:
     upper: Floats
 
 
-def residual_function(fun: Any, jac: Any, args: Any, *, widen: bool = True) -> Function:
+def residual_function(
+    fun: Any, jac: Any, args: Any, kwargs: Any = None, *, widen: bool = True
+) -> Function:
     """`fun(x, *args)` and `jac(x, *args)` as functions of x alone; see `labelled` for `widen`."""
     require_callable(fun, "fun")
     if not isinstance(args, tuple | list):
         raise TypeError(f"args must be a tuple, not {type(args).__name__}; write args=(value,)")
-    jacobian = as_jacobian(jac, "jac")
+    if kwargs:
+        fun, jac = (partial(one, **kwargs) if callable(one) else one for one in (fun, jac))
+    jacobian = ComplexStep(fun) if is_complex_step(jac) else as_jacobian(jac, "jac")
     if not args:
         return Function(fun, jacobian)
     extra = tuple(args)
@@ -72,7 +78,7 @@ def as_jacobian(jac: Any, name: str) -> Callable[..., Any] | None:
     if jac is None or (isinstance(jac, str) and jac in ("2-point", "3-point")):
         return None
     kind = ValueError if isinstance(jac, str) else TypeError
-    raise kind(f'{name} must be callable, None, "2-point" or "3-point", not {jac!r}')
+    raise kind(f'{name} must be callable, None, "2-point", "3-point" or "cs", not {jac!r}')
 
 
 def build_setup(
@@ -199,6 +205,9 @@ def _linear_rows(matrix: Any, sides: Sides, name: str) -> _LinearRows:
 
 def _nonlinear_rows(constraint: Any, sides: Sides, name: str) -> NonlinearRows:
     require_callable(constraint.fun, f"{name}.fun")
-    jacobian = as_jacobian(getattr(constraint, "jac", None), f"{name}.jac")
+    jac = getattr(constraint, "jac", None)
+    jacobian = (
+        ComplexStep(constraint.fun) if is_complex_step(jac) else as_jacobian(jac, f"{name}.jac")
+    )
     function = Function(constraint.fun, jacobian, f"{name}.fun", f"{name}.jac")
     return NonlinearRows(function, np.atleast_1d(sides[0]), np.atleast_1d(sides[1]))

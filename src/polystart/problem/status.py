@@ -37,7 +37,7 @@ _MEANINGS = {
     Status.PLATEAU: "the model stopped responding to some variables; narrow their ranges",
     Status.ITERATION_LIMIT: (
         "the iteration limit was reached; raise the option max_iterations "
-        "([solver] max_iterations in a job file)"
+        "([solver] max_iterations in a job file), or any limit on calls that you set"
     ),
     Status.INFEASIBLE: "no nearby point satisfies the nonlinear constraints",
     Status.LINEAR_INFEASIBLE: "no point satisfies the bounds and linear constraints together",

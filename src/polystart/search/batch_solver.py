@@ -1,6 +1,7 @@
 """What a task does: solve each start of a batch."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from time import perf_counter
@@ -16,6 +17,7 @@ from polystart.local.reduced_solver import ReducedSolver, make_solver
 from polystart.local.solver import LocalSolver
 from polystart.minima.details import DetailCeiling, prune_details, size_of
 from polystart.minima.ranking import RankingRules
+from polystart.problem.losses import in_full
 from polystart.problem.outcomes import (
     TWINNED,
     Batch,
@@ -103,7 +105,7 @@ class BatchSolver:
                 if held > _WORKING_BYTES and len(details) > 2 * ranking.n_best:
                     details, held = self._prune(rows[: row + 1], details, ranking), 0
         steps.begin(NO_STEP)
-        details = self._prune(outcomes.rows, details, ranking)
+        details = self._in_full(self._prune(outcomes.rows, details, ranking), rows, steps)
         outcomes.details = {indices[row]: kept for row, kept in details.items()}
         return outcomes
 
@@ -138,6 +140,17 @@ class BatchSolver:
         if scouted.x is not start and end.error is None and end.status is not Status.NOT_FINITE:
             rows["x0"][row], rows["signs"][row] = scouted.x, TWINNED * scouted.has_twin
         return end
+
+    def _in_full(self, details: dict[int, Detail], rows: Rows, steps: Steps) -> dict[int, Detail]:
+        if (loss := self.problem.loss) is None:
+            return details
+        full = {}
+        for row, detail in details.items():
+            steps.begin(row)
+            with suppress(Exception):  # Only a model that is not deterministic can fail here.
+                full[row] = in_full(loss, detail, rows["x"][row])
+        steps.begin(NO_STEP)
+        return full
 
     def _prune(
         self, rows: Rows, details: dict[int, Detail], ranking: RankingRules

@@ -22,6 +22,8 @@ def digest(*values: Any) -> str:
             array = np.asarray(value)
         except (TypeError, ValueError):
             continue
+        if array.dtype.kind == "c":
+            array = np.array([array.real, array.imag])
         if array.dtype.kind in "biuf":
             total.update(repr(array.shape).encode())
             total.update(np.asarray(array + 0.0, "<f8").tobytes())  # The sum turns -0 into 0.
@@ -54,6 +56,8 @@ def declare(setup: Setup, options: Options, seed: int, strategy: str) -> dict[st
         parts["the variables on a log scale"] = list(setup.log_scale)
     if problem.logarithmic:
         parts["the variables solved for as logarithms"] = list(problem.logarithmic)
+    if problem.loss is not None:
+        parts["the loss"] = problem.loss.name
     for field in fields(options):
         if (value := getattr(options, field.name)) != field.default:
             parts[f"options.{field.name}"] = (int if isinstance(value, Integral) else float)(value)

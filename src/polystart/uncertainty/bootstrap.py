@@ -2,8 +2,8 @@
 
 With r̂ the weighted residuals at the minimum, a replicate minimises ½‖r(x) - r̂ + e‖², where e is
 drawn from r̂ with replacement. That is a fit to the fitted values plus resampled errors, and it
-needs nothing of the model but its residuals. With a likelihood, the new data are drawn from the
-fitted model of the noise instead.
+needs nothing of the model but its residuals. With a likelihood or counts, the new data are drawn
+from the fitted model of the noise instead.
 """
 
 import warnings
@@ -16,6 +16,7 @@ from polystart.minima.summary import SearchSummary
 from polystart.problem.arguments import as_count
 from polystart.problem.arrays import Floats, Ints
 from polystart.problem.intervals import Bootstrap, as_level
+from polystart.problem.losses import PoissonLoss, RobustLoss, residuals_under
 from polystart.problem.problem import Problem
 from polystart.problem.returns import as_values
 from polystart.store.intervals import save
@@ -33,6 +34,8 @@ class _Replicates:
     errors: Floats
     groups: list[Ints]
     seed: int
+    expected: Floats
+    """The fitted values of counts."""
 
     def __call__(self, index: int, refitter: Refitter) -> Floats | str:
         """The replicate's minimum, or why it has none."""
@@ -42,14 +45,22 @@ class _Replicates:
             return self._refit(
                 replace(self.problem, residuals=drawn.function, likelihood=drawn), refitter
             )
-        for rows in self.groups:
-            shift[rows] += self.errors[generator.choice(rows, len(rows))]
-        model = self.problem.residuals
+        loss = self.problem.loss
+        if isinstance(loss, PoissonLoss):
+            counts = generator.poisson(self.expected).astype(np.float64)
+            loss, shift = replace(loss, counts=counts), loss.counts - counts
+        else:
+            for rows in self.groups:
+                shift[rows] += self.errors[generator.choice(rows, len(rows))]
+        model = self.problem.residuals if loss is None else loss.raw
 
         def values(x: Floats) -> Floats:
             return as_values(model.values(x), model.name, len(shift)) + shift
 
-        return self._refit(replace(self.problem, residuals=replace(model, values=values)), refitter)
+        residuals = replace(model, values=values, on_rows=None)
+        if isinstance(loss, PoissonLoss | RobustLoss):
+            residuals = residuals_under(replace(loss, raw=residuals))
+        return self._refit(replace(self.problem, residuals=residuals, loss=None), refitter)
 
     def _refit(self, problem: Problem, refitter: Refitter) -> Floats | str:
         end = refitter.solve(problem, self.options, self.x)
@@ -69,9 +80,10 @@ def bootstrap(
     # A fit leaves residuals smaller than the errors, by this factor on average.
     errors = best.fun * np.sqrt(len(best.fun) / max(freedom, 1))
     for rows in groups:
-        errors[rows] -= errors[rows].mean()
+        errors[rows] -= np.median(errors[rows]) if context.problem.loss else errors[rows].mean()
     options = replace(context.options, check_derivatives=False)
-    work = _Replicates(context.problem, options, best.x, best.fun, errors, groups, seed)
+    expected = getattr(best._detail, "fitted", np.empty(0))
+    work = _Replicates(context.problem, options, best.x, best.fun, errors, groups, seed, expected)
     samples, failures = np.full((n, len(best.x)), np.nan), []
     for index, end in enumerate(parallel_map(work, range(n), context, f"bootstrap/{seed}")):
         if isinstance(end, str | CutShort):

@@ -16,9 +16,11 @@ from typing import Any
 import numpy as np
 
 from polystart.minima.minimum import Minimum
+from polystart.minima.robust import cost_of_noise
 from polystart.minima.summary import SearchSummary
 from polystart.problem.arrays import Floats
 from polystart.problem.intervals import Profile, as_level
+from polystart.problem.outcomes import RobustDetail
 from polystart.store.intervals import save
 from polystart.uncertainty.context import RefitContext
 from polystart.uncertainty.parallel_map import CutShort, parallel_map
@@ -97,14 +99,18 @@ def _rise(best: Minimum, level: float) -> float:
     from scipy.special import ndtri, stdtrit
 
     tail, freedom = (1 - level) / 2, best._spread.freedom
-    if best._absolute_sigma:
-        return float(ndtri(tail) ** 2 / 2)
-    if freedom <= 0:
+    if freedom <= 0 and not best._absolute_sigma:
         raise ValueError(
             "cannot profile: the parameters use up all the observations, so none is left to "
             "estimate the noise. Add data, or give sigma with absolute_sigma."
         )
-    return max(float(stdtrit(freedom, tail) ** 2 * best.cost / freedom), _rounding(best))
+    if isinstance(best._detail, RobustDetail):
+        variance = cost_of_noise(best._detail, freedom, best._absolute_sigma)
+    else:
+        variance = 1.0 if best._absolute_sigma else 2 * best.cost / freedom
+    if best._absolute_sigma:
+        return float(ndtri(tail) ** 2 * variance / 2)
+    return max(float(stdtrit(freedom, tail) ** 2 * variance / 2), _rounding(best))
 
 
 def _rounding(best: Minimum) -> float:

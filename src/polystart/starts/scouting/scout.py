@@ -7,16 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from polystart.local.options import Options
 from polystart.problem.arrays import Floats
 from polystart.problem.problem import Problem
 from polystart.starts.adaptive import scouting_at
 from polystart.starts.scales import Scales
 from polystart.starts.scouting.survey import Survey
-from polystart.starts.scouting.trip import Trip
+from polystart.starts.scouting.trip import Outfit, Trip
 
 _STREAM = 3
 """Keeps these random numbers apart from those of the starts."""
 _PRIOR_DRAWS = 128
+_UNDER_LOSS = 4
+"""One in so many trips is wholly under the loss, since outliers can mislead least squares."""
 _MOST_VARIABLES = 60
 """The calls of a trip grow with their square."""
 
@@ -36,10 +39,10 @@ class Scouted(NamedTuple):
 class Scout:
     survey: Survey
     seed: int
-    precision: float
+    options: Options
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Scout, (self.survey, self.seed, self.precision)
+        return Scout, (self.survey, self.seed, self.options)
 
     @cached_property
     def _prior(self) -> Floats:
@@ -53,8 +56,20 @@ class Scout:
         if position < 0 or not (way := scouting_at(position, is_fit=bool(self.survey.series))):
             return Scouted(start)
         generator = np.random.default_rng((self.seed, _STREAM, index))
-        trip = Trip(self.survey, lambda: self._prior, generator, self.precision, position)
-        found = trip.run(start, on_scan, afresh=way == "afresh")
-        if found is None:
-            return Scouted(start, *trip.calls)
-        return Scouted(found[0], *trip.calls, found[1])
+        outfit = Outfit(self.survey, lambda: self._prior, self.options)
+        problem, scouted = self.survey.setup.problem, Scouted(start)
+        functions = [problem.residuals]
+        # A loss hides the linear variables, so most trips begin without it.
+        if (
+            problem.loss is not None
+            and way == "afresh"
+            and position % _UNDER_LOSS != _UNDER_LOSS - 1
+        ):
+            functions.insert(0, problem.loss.raw)
+        for stage, function in enumerate(functions):
+            trip = Trip(outfit, function, generator, position)
+            found = trip.run(scouted.x, on_scan, afresh=way == "afresh" and not stage)
+            x, has_twin = found or (start, False)
+            nfev, njev = trip.calls
+            scouted = Scouted(x, scouted.nfev + nfev, scouted.njev + njev, has_twin)
+        return scouted

@@ -10,6 +10,7 @@ cdef class Separated:
     cdef readonly Sampler sampler
     cdef readonly Py_ssize_t n, m, k
     cdef readonly double cost
+    cdef public double most_calls
     cdef readonly double[::1] x, r, trial
     cdef Py_ssize_t errors
     cdef double[::1] lower, upper, row_lower, row_upper, trial_r, reach, norms, amounts, weights
@@ -23,7 +24,7 @@ cdef class Separated:
     cpdef void forget_best(self) noexcept
     cdef void forget(self) noexcept
     cdef bint keep_if_better(self, double cost) noexcept
-    @cython.locals(squares=double)
+    @cython.locals(squares=double, is_over=bint)
     cdef bint call(self, double[::1] x)
     cdef bint call_jacobian(self)
     cdef bint is_allowed(self, double[::1] x) noexcept

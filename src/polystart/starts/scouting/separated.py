@@ -35,6 +35,7 @@ class Separated:
         self.row_lower = np.array(problem.linear_lower)
         self.row_upper = np.array(problem.linear_upper)
         self.x, self.trial = np.zeros(self.n), np.zeros(self.n)
+        self.most_calls = INF
         self.cost, self.errors, self.m, self.k = INF, 0, 0, 0
 
     def residuals(self, x: Floats) -> Floats | None:
@@ -94,7 +95,8 @@ class Separated:
         return True
 
     def call(self, x: Floats) -> bool:
-        if self.errors >= MOST_ERRORS or not self.is_allowed(x):
+        is_over = self.errors >= MOST_ERRORS or self.sampler.value_calls >= self.most_calls
+        if is_over or not self.is_allowed(x):
             return False
         try:
             squares = self.sampler.sample(x)

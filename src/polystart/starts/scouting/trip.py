@@ -6,10 +6,13 @@ until a round gains nothing. Neighbours, because a model's terms are usually lis
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from polystart.local.options import Options
 from polystart.problem.arrays import Floats, Ints
+from polystart.problem.problem import Function
 from polystart.problem.whiteness import LEAST_FREEDOM, is_white
 from polystart.starts.scouting.linearity import Linearity
 from polystart.starts.scouting.polish import Polisher
@@ -52,19 +55,30 @@ _SUBSET, _SUBSET_A_VARIABLE = 256, 16
 """Rows that screen large data at first. Every eight starts, as many again join them."""
 
 
+class Outfit(NamedTuple):
+    """What all the trips of a search share."""
+
+    survey: Survey
+    prior: Callable[[], Floats]
+    options: Options
+
+
 class Trip:
     def __init__(
         self,
-        survey: Survey,
-        prior: Callable[[], Floats],
+        outfit: Outfit,
+        function: Function,
         generator: "np.random.Generator",
-        precision: float,
         position: int,
     ) -> None:
-        setup = survey.setup
-        self._survey, self._prior, self._generator = survey, prior, generator
-        self._lower, self._upper, self._precision = setup.start_lower, setup.start_upper, precision
-        function, size = setup.problem.residuals, max(_SUBSET, _SUBSET_A_VARIABLE * setup.problem.n)
+        survey, self._prior, options = outfit
+        setup, self._survey, self._generator = survey.setup, survey, generator
+        self._lower, self._upper, self._precision = (
+            setup.start_lower,
+            setup.start_upper,
+            options.function_precision,
+        )
+        size = max(_SUBSET, _SUBSET_A_VARIABLE * setup.problem.n)
         self._whole: Separated | None = None
         """All the rows, if the trip works on some."""
         rows = survey.subset(size * (1 + position // _PERIOD), generator)
@@ -72,6 +86,7 @@ class Trip:
             self._whole = Separated(function, setup.problem, self._lower, self._upper)
             function = function.on_rows(rows)
         self._model = Separated(function, setup.problem, self._lower, self._upper)
+        self._model.most_calls = options.max_calls or np.inf
         self._axes, self._counts_rows = survey.axes, position % _PERIOD in _BY_ROW_NUMBER
         self._is_hasty = position < _HASTY
         self._pool = np.empty(0)

@@ -1,0 +1,30 @@
+"""Derivatives without cancellation, of a function that also takes complex variables."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from polystart.problem.arrays import Floats
+from polystart.problem.problem import ModelShapeError
+
+_STEP = 1e-30
+
+
+def is_complex_step(jac: Any) -> bool:
+    return isinstance(jac, str) and jac == "cs"
+
+
+@dataclass(frozen=True)
+class ComplexStep:
+    """Called like `function(x, *args)`, it gives the Jacobian by x."""
+
+    function: Callable[..., Any]
+
+    def __call__(self, x: Floats, *args: Any) -> Floats:
+        steps = _STEP * np.where(x != 0, np.abs(x), 1.0)
+        columns = np.array([self.function(x + 1j * step, *args) for step in np.diag(steps)])
+        if columns.dtype.kind != "c":
+            raise ModelShapeError('jac="cs" needs a model that keeps complex variables complex')
+        return np.asarray(columns.imag.reshape(len(x), -1).T / steps)

@@ -1,9 +1,16 @@
 """Read a formula into postfix steps, by precedence climbing."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from polystart.models.formula.functions import ALIASES, ARITIES, VARIADIC
+from polystart.models.formula.dialects import (
+    DERIVED,
+    constant_called,
+    function_called,
+    unknown_function,
+)
+from polystart.models.formula.functions import ARITIES, VARIADIC
 from polystart.models.formula.tokens import Token, mistake, tokenise
 from polystart.problem.input_errors import InputError
 from polystart.problem.wording import plural
@@ -48,10 +55,12 @@ def parse_condition(text: str) -> Formula:
 class Parser:
     """Conditions stand within brackets, so that an equation or a constraint splits at its sign."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, skip: int = 0) -> None:
+        """`skip` is the number of tokens that the caller has read."""
         self._text, self._tokens = text, tokenise(text)
-        self._index = 0
+        self._index = skip
         self._steps: list[Step] = []
+        self._is_r = any(token[:2] == ("operator", "~") for token in self._tokens)
 
     @property
     def token(self) -> Token:
@@ -88,12 +97,13 @@ class Parser:
         if token.kind != "operator" or token.text == "(":
             spaced = token.kind == before.kind == "name"
             hint = " (a name with spaces goes in `backticks`)" if spaced else ""
-            if before.kind == "name" and before.text in ARITIES:
+            if before.kind == "name" and function_called(before.text):
                 hint = f" (the function is written {before.text}(...))"
             return self._error(f"an operator such as * is missing{hint}")
         causes = {")": "this bracket was never opened", ",": "unexpected ',' (decimals take a '.')"}
         causes |= {sign: f"write {sign}=, or put a condition in brackets" for sign in "<>"}
         causes |= {"&&": "write and", "||": "write or", "!": "write not"}
+        causes |= {";": "unexpected ';' (arguments take a ',', and decimals a '.')"}
         return self._error(causes.get(token.text, f"unexpected {token.text!r}"))
 
     def _take_word(self, word: str) -> bool:
@@ -157,7 +167,10 @@ class Parser:
             self._condition(depth + 1)
             self._close(token)
         elif token.kind in {"operator", "end"}:
-            raise self._error("a number, a name or a bracket is missing")
+            is_unequal = self._text.startswith("<>", max(token.start - 1, 0))
+            raise self._error(
+                "write != for <>" if is_unequal else "a number, a name or a bracket is missing"
+            )
         else:
             self._index += 1
             if token.kind == "number":
@@ -166,6 +179,8 @@ class Parser:
                 self._call(token, depth)
             elif token.kind == "name" and token.text == "pi":
                 self._steps.append(("pi", None))
+            elif token.kind == "name" and "." in token.text:
+                self._steps.append(("number", self._constant(token)))
             else:
                 self._steps.append(("name", token.text))
 
@@ -175,21 +190,42 @@ class Parser:
         if not self.take(")"):
             raise self._unexpected()
 
+    def _constant(self, token: Token) -> float:
+        if (value := constant_called(token.text)) is not None:
+            return value
+        hint = "a name that holds a '.' goes in `backticks`"
+        if function_called(token.text):
+            hint = f"the function is written {token.text}(...)"
+        raise self._error(f"{token.text[:60]!r} is not a constant ({hint})", token)
+
     def _call(self, token: Token, depth: int) -> None:
-        name = ALIASES.get(token.text, token.text)
-        if name not in ARITIES:
-            raise self._error(_unknown_function(name), token)
-        count, wanted = self._arguments(depth), ARITIES[name]
-        if name in VARIADIC:
-            if count == 1:
+        if token.text in ("PI", "Pi", "pi") and self.take(")"):
+            self._steps.append(("number", math.pi))
+        elif token.text == "I" and self._is_r:
+            # Outside R's formulas, I(1 - x) is more likely a product that lacks its *.
+            self._exactly(1, token, depth)
+        elif (name := function_called(token.text)) is None:
+            raise self._error(unknown_function(token.text), token)
+        elif name in VARIADIC:
+            if (count := self._arguments(depth)) == 1:
                 raise self._error(f"{name} takes 2 or more arguments", token)
             self._steps += [(name, 2)] * (count - 1)
-        elif count == wanted:
-            self._steps.append((name, count))
+        elif name in DERIVED:
+            body = parse(DERIVED[name])
+            self._exactly(len(body.names), token, depth)
+            # The \0 keeps the arguments' names apart from the user's.
+            self._steps += [("define", f"\0{one}") for one in reversed(body.names)]
+            self._steps += [(k, f"\0{v}" if k == "name" else v) for k, v in body.steps]
         else:
-            raise self._error(
-                f"{token.text} takes {plural(wanted, 'argument')}, not {count}", token
-            )
+            self._exactly(ARITIES[name], token, depth)
+            self._steps.append((name, ARITIES[name]))
+
+    def _exactly(self, wanted: int, function: Token, depth: int) -> None:
+        if (count := self._arguments(depth)) != wanted:
+            cause = f"{function.text} takes {plural(wanted, 'argument')}, not {count}"
+            if function_called(function.text) == "log":
+                cause += " (for a base b, write log(x)/log(b))"
+            raise self._error(cause, function)
 
     def _arguments(self, depth: int) -> int:
         opening, count = self._tokens[self._index - 1], 1
@@ -199,12 +235,3 @@ class Parser:
             count += 1
         self._close(opening)
         return count
-
-
-def _unknown_function(name: str) -> str:
-    from difflib import get_close_matches
-
-    name = name[:60]
-    near = get_close_matches(name.lower(), [*ARITIES, *ALIASES], n=1)
-    guess = f"{near[0]}(...) or " if near else ""
-    return f"{name!r} is not a function (did you mean {guess}{name}*(...)?)"

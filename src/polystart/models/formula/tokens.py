@@ -4,15 +4,18 @@ import math
 import re
 from typing import Literal, NamedTuple
 
+from polystart.models.formula.dialects import MODULES
 from polystart.problem.input_errors import InputError
 
 MAX_LENGTH = 20_000
 _SHOWN = 35
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+\-−]?[0-9]+)?")
-_OPERATOR = re.compile(r"\*\*|<=|>=|==|!=|&&|\|\||[-+*/^(),=<>!−×·⋅÷≤≥≠]")
+_OPERATOR = re.compile(r"\*\*|<=|>=|==|!=|&&|\|\||[-+*/^(),;~=<>!−×·⋅÷≤≥≠]")
+_DOTTED = re.compile(rf"(?:{'|'.join(MODULES)})(?:\.[A-Za-z_]\w*)+")
 _SPELLINGS = {"**": "^", "==": "=", "−": "-", "÷": "/", "≤": "<=", "≥": ">=", "≠": "!="}
 _SPELLINGS |= dict.fromkeys("×·⋅", "*")
-_HINTS = {"²": "write ^2", "³": "write ^3"}
+_HINTS = {"²": "write ^2", "³": "write ^3", "&": "write and", "|": "write or, or abs(...)"}
+_HINTS |= {"$": "name a column or a parameter in place of a cell, or use `backticks`"}
 _HINTS |= dict.fromkeys("[]{}", "use round brackets, or put a whole name in `backticks`")
 
 
@@ -48,6 +51,12 @@ def tokenise(text: str) -> list[Token]:
     return [*tokens, Token("end", "", position, position)]
 
 
+def as_written(name: str) -> str:
+    """The name as a formula must spell it."""
+    is_plain = name.isidentifier() and name != "pi" and all(map(_continues_name, name))
+    return name if is_plain else "`" + name.replace("`", "``") + "`"
+
+
 def _token(text: str, start: int) -> Token:
     if match := _NUMBER.match(text, start):
         digits = match[0].lower().replace("d", "e").replace("−", "-")
@@ -56,11 +65,15 @@ def _token(text: str, start: int) -> Token:
         return Token("number", digits, start, match.end())
     if match := _OPERATOR.match(text, start):
         return Token("operator", _SPELLINGS.get(match[0], match[0]), start, match.end())
+    if match := _DOTTED.match(text, start):
+        return Token("name", match[0], start, match.end())
     character, end = text[start], start + 1
     if character == "`":
         return _quoted(text, start)
     if not character.isidentifier():
         hint = _HINTS.get(character, "a name that holds it goes in `backticks`")
+        if text.startswith((".*", "./", ".^"), start):
+            hint = "leave it out: every operator works row by row"
         raise mistake(text, start, f"{character!r} is not allowed ({hint})")
     while end < len(text) and _continues_name(text[end]):
         end += 1

@@ -18,6 +18,7 @@ from polystart.jobs import job as schema
 from polystart.jobs.job import VERSION, Job, Model, Petab
 from polystart.jobs.python_model import split_reference
 from polystart.jobs.validation import check_job
+from polystart.jobs.windows_paths import backslash_hint, refuse_windows_path
 from polystart.petab.files import is_petab, read_files
 from polystart.problem.input_errors import InputError, suggestion, within
 
@@ -113,7 +114,7 @@ def _parse(text: str) -> dict[str, Any]:
     try:
         document = tomllib.loads(text)
     except ValueError as error:
-        hint = "; write a Windows path with / or in 'single quotes'" if "\\" in str(error) else ""
+        hint = backslash_hint(str(error), text)
         if not hint and "\N{NO-BREAK SPACE}" in text:
             hint = "; the file has no-break spaces, which TOML does not take for spaces"
         raise InputError(f"not valid TOML: {error}{hint}") from None
@@ -229,4 +230,5 @@ def _locate(name: str, directory: Path, trusted: bool) -> str:
             inside = False
         if not inside or Path(name).is_absolute():
             raise InputError(f"the file {name!r} is outside the job's directory")
+    refuse_windows_path(name, directory)
     return str(path)

@@ -11,6 +11,7 @@ from polystart.jobs.curve_fit import CurveFit, call_by_name
 from polystart.jobs.data_set import DataSet, ModelWithData, Part, defined_formulas, definitions_of
 from polystart.jobs.fit import Fit
 from polystart.jobs.job import Job, Parameter
+from polystart.jobs.observed_column import with_observed_column
 from polystart.jobs.parameters import build
 from polystart.jobs.python_model import argument_names, load_function
 from polystart.jobs.residuals import stacked
@@ -140,7 +141,7 @@ def _constraints(job: Job) -> dict[str, Relation]:
 
 
 def _reading(sample: DataSet, job: Job, load: Callable[[str], Callable[..., Any]]) -> ModelWithData:
-    model = job.model_of(sample.data)
+    model = with_observed_column(job.model_of(sample.data), sample)
     if model.ode is not None:
         from polystart.jobs.ode_fit import OdeFit
 

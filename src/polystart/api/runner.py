@@ -28,7 +28,7 @@ from polystart.report.progress import ProgressBar
 from polystart.result import Result
 from polystart.search.batch_solver import BatchSolver
 from polystart.search.coordinator import Plan, search
-from polystart.search.evidence import Evidence
+from polystart.search.evidence import Evidence, Limits
 from polystart.search.stopping import StoppingRules
 from polystart.starts.adaptive import AdaptiveStarts
 from polystart.starts.scouting.scout import Scout, can_scout
@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from polystart.store.journal import JournalSpec
 
 _DEFAULT_OPTIONS = Options()
+_ROUNDING = 2.0**-52
 STRATEGIES = ("adaptive", "sobol")
 LEAST_SECONDS = 1e-3
 """`max_time` must be positive."""
@@ -185,13 +186,16 @@ def _plan(
     evidence = None
     if n_starts is None:
         has_target = rules.target_cost is not None or rules.target_hits is not None
-        evidence = Evidence(survey, starts, n_best, has_target, inputs.most_starts)
+        evidence = Evidence(
+            survey, starts, n_best, has_target, Limits(inputs.most_starts, options.max_calls)
+        )
     may_be_weighed = evidence is not None or settings.run_dir is not None
     is_scouted = settings.strategy == "adaptive" and can_scout(setup.problem)
     solver = BatchSolver(
         setup.problem,
         options,
         RankingRules(n_best, n_given=len(setup.given)),
+        cost_floor=_ROUNDING**2 * survey.size if series else 0.0,
         scout=Scout(survey, seed, options) if is_scouted else None,
         survey=survey if may_be_weighed and setup.problem.likelihood is None else None,
     )

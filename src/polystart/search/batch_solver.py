@@ -49,6 +49,8 @@ class BatchSolver:
     """Given each start's index and end where it ran. What it returns goes in `Outcomes.notes`."""
     raise_errors: bool = False
     """Let an exception from the model end the search, rather than that start."""
+    cost_floor: float = 0.0
+    """What rounding in the data leaves of a cost. A solve whose variables are 0 cannot tell."""
     scout: Scout | None = None
     survey: Survey | None = None
     """With it, the residuals of the cheapest ends are examined for a pattern."""
@@ -84,6 +86,7 @@ class BatchSolver:
                 break
             steps.begin(row)
             end = solve(row, ceiling.cost if row >= n_given else INF)
+            end.cost_accuracy = max(end.cost_accuracy, self.cost_floor)  # NaN stays.
             writer.write(row, end, perf_counter() - began)
             if self.survey is not None and end.cost < lowest and end.status is Status.CONVERGED:
                 lowest = end.cost

@@ -43,6 +43,12 @@ _ADVICE = "Give a guess or narrower ranges, or ask for more starts."
 _CONVERGED = CODES[Status.CONVERGED]
 
 
+class Limits(NamedTuple):
+    starts: int | None = None
+    calls: int | None = None
+    """Of one solve."""
+
+
 class _Standing(NamedTuple):
     n_done: int
     """Here the given starts count as one, since they may all lie in one basin."""
@@ -61,7 +67,7 @@ class _Standing(NamedTuple):
 
 class Evidence:
     def __init__(
-        self, survey: Survey, starts: Starts, n_best: int, has_target: bool, most: int | None = None
+        self, survey: Survey, starts: Starts, n_best: int, has_target: bool, limits: Limits
     ) -> None:
         problem, self._n_given = survey.setup.problem, len(survey.setup.given)
         self._spare = max(self._n_given - 1, 0)
@@ -77,10 +83,13 @@ class Evidence:
         if sum(len(one.y) for one in survey.series) >= _RICH * n:
             self._least_if_white, self._least_if_unconfirmed = 0, _IF_RICH
         drawn = max(LIKELIHOOD_LIMIT if self._is_likelihood else LIMIT, self.ample)
-        self.limit = min(self._n_given + drawn, most or self._n_given + drawn)
+        self.limit = min(self._n_given + drawn, limits.starts or self._n_given + drawn)
+        self._most_calls = limits.calls
 
     def next_look(self, length: int) -> int:
         """The next length at which to weigh: after each of eight draws, then four to an octave."""
+        if self._most_calls and not length:
+            return 1
         drawn = max(length - self._n_given, 0 if self._n_given else 1)
         step = 1 << max(drawn.bit_length() - 3, 0)
         return min(self._n_given + (drawn // step + 1) * step, self.limit)
@@ -88,6 +97,12 @@ class Evidence:
     def weigh(self, rows: Rows) -> str:
         """What to tell the user if these starts are enough; otherwise nothing."""
         n_done, is_last = len(rows) - self._spare, len(rows) >= self.limit
+        if len(rows) == 1 and not is_last:
+            is_cut_short = rows["status"][0] == CODES[Status.ITERATION_LIMIT]
+            is_spent = is_cut_short and rows["nfev"][0] >= (self._most_calls or np.inf)
+            return "It used all the calls that were allowed, so no other start was tried." * bool(
+                is_spent
+            )
         if n_done < self._least and not is_last:
             return ""
         if (standing := self._standing(rows)) is None:

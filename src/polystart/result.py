@@ -1,14 +1,15 @@
 """What a search returns, warns of and raises."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from pickle import UnpicklingError
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, overload
 from warnings import warn
 
 from polystart.minima.scipy_fields import ScipyFields
+from polystart.problem.arrays import Floats
 from polystart.problem.intervals import Bootstrap, Profile
 from polystart.report.text import format_result
 from polystart.uncertainty.context import RefitContext
@@ -17,6 +18,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PICKLE_FORMAT = 2
+_NO_MODEL = (
+    "a loaded or unpickled result does not hold the model. Repeat the original call and use its "
+    "result; with the same run_dir, no start runs again."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,6 +30,37 @@ class Result(ScipyFields):
 
     _context: RefitContext | None = None
     """None once the model is gone."""
+    _model: Callable[[Floats, Any], Any] | None = None
+    """`_model(p, x)` is the curve of a curve fit."""
+
+    @overload
+    def predict(self, x: Any, interval: None = None, level: float = 0.95) -> Any: ...
+
+    @overload
+    def predict(
+        self, x: Any, interval: Literal["confidence", "prediction"], level: float = 0.95
+    ) -> tuple[Any, Any, Any]: ...
+
+    def predict(self, x: Any, interval: str | None = None, level: float = 0.95) -> Any:
+        """The best fit of `curve_fit` at `x`; with an `interval`, `(y, lower, upper)`.
+
+        Args:
+            x: Like `xdata`, but of any length.
+            interval: "confidence" is the band for the curve, "prediction" for a new observation.
+            level: The confidence level.
+        """
+        from polystart.uncertainty.prediction import predict
+
+        if self._model is None and self._context is not None:
+            raise RuntimeError(
+                "cannot predict: only a result of curve_fit has a curve f(x). Call the model "
+                "with result.x; an OdeModel has a predict of its own."
+            )
+        if self._model is None:
+            raise RuntimeError(f"cannot predict: {_NO_MODEL}")
+        if not self.minima or (interval is not None and not len(self.fun)):
+            raise RuntimeError("cannot predict: the search found no minimum with residuals")
+        return predict(self, self._model, x, interval, level)
 
     def profile(
         self,
@@ -64,10 +100,7 @@ class Result(ScipyFields):
 
     def _refit_context(self, action: str, client: Any, workers: int | None) -> RefitContext:
         if self._context is None:
-            raise RuntimeError(
-                f"cannot {action}: a loaded or unpickled result does not hold the model. Repeat "
-                "the original call and use its result; with the same run_dir, no start runs again."
-            )
+            raise RuntimeError(f"cannot {action}: {_NO_MODEL}")
         if not self.minima:
             raise RuntimeError(f"cannot {action}: the search found no minimum")
         if not len(self.fun):
@@ -78,7 +111,7 @@ class Result(ScipyFields):
         return self._context.moved(client, workers)
 
     def plot_fit(self) -> "Figure":
-        """The data and the best fit."""
+        """The data and the best fit, with its 95% bands."""
         from polystart.report.plots import plot_fit
 
         return plot_fit(self)
@@ -129,7 +162,7 @@ class Result(ScipyFields):
 
     def __getstate__(self) -> dict[str, Any]:
         # Models and clients often cannot be pickled, and may be missing where this is read.
-        return vars(self) | {"_context": None, "_format": _PICKLE_FORMAT}
+        return vars(self) | {"_context": None, "_model": None, "_format": _PICKLE_FORMAT}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if (stored := state.get("_format", 1)) > _PICKLE_FORMAT:

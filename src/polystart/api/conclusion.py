@@ -1,6 +1,7 @@
 """Turn a finished search into a Result, with the warnings or the error that it calls for."""
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from warnings import warn
@@ -18,6 +19,7 @@ from polystart.problem.status import Status
 from polystart.problem.wording import format_counts, plural
 from polystart.result import CurveFitResult, FewerMinimaWarning, NoSolutionError, Result
 from polystart.search.stopping import REASONS
+from polystart.store.errors import RunDirectoryError
 from polystart.uncertainty.context import RefitContext
 
 _FAILED = (Status.ERROR, Status.BAD_DERIVATIVES, Status.CRASHED, Status.TIMED_OUT)
@@ -43,6 +45,7 @@ def conclude(
 
 def load_result(directory: Path) -> Result:
     """The result of the search in a run directory, as far as it has come."""
+    from polystart.store.curves import read_curves
     from polystart.store.intervals import restore
     from polystart.store.loading import load_search
 
@@ -50,6 +53,8 @@ def load_result(directory: Path) -> Result:
     result, cautions = present(stored.findings, stored.seed, stored.style), stored.cautions
     if (left_out := restore(directory, result)) and not stored.is_damaged:
         cautions.append(left_out)
+    with suppress(RunDirectoryError):  # The plots then join the fitted values.
+        result = replace(result, _curves=read_curves(directory, result))
     for caution in cautions:
         warn(caution, RuntimeWarning, stacklevel=3)
     return result
@@ -103,6 +108,7 @@ def present(
         _series=tuple(style.series),
         _equations=tuple(style.equations),
         _context=context,
+        _model=style.model,
     )
 
 

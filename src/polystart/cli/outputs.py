@@ -13,10 +13,15 @@ from typing import NamedTuple
 from polystart.jobs.input_files import is_among, is_job_file, is_named_by_a_job
 from polystart.problem.input_errors import InputError
 
+STDOUT = Path("-")
 _HEAD_BYTES = 2**16
 _JOURNAL_BEGINNING = b"SQLite format 3\0"
 _NUMBERS_OR_BINARY = re.compile(rb"\0|[0-9][\s,;|][^0-9]*[0-9]")
 _CODE_SUFFIXES = (".toml", ".py")
+_OTHER_FORMATS = (
+    *(".pdf", ".png", ".jpg", ".jpeg", ".svg", ".eps", ".tif", ".tiff"),
+    *(".doc", ".docx", ".odt", ".pptx", ".xls", ".xlsx", ".ods"),
+)
 _RUN_FILES = re.compile(r"journal\.sqlite(-journal|-wal|-shm)?|writer\.lock", re.IGNORECASE)
 """Some are empty or absent most of the time, so these go by name."""
 
@@ -24,16 +29,27 @@ _RUN_FILES = re.compile(r"journal\.sqlite(-journal|-wal|-shm)?|writer\.lock", re
 class Kind(NamedTuple):
     name: str
     beginning: re.Pattern[bytes]
+    suffix: str
+    advice: str = ""
+    """For someone who wants another format."""
 
 
-REPORT = Kind("an HTML page", re.compile(rb"\s*<(!doctype html|html)", re.IGNORECASE))
+REPORT = Kind(
+    "an HTML page",
+    re.compile(rb"\s*<(!doctype html|html)", re.IGNORECASE),
+    ".html",
+    "; a browser prints it to PDF",
+)
 EXPORT = Kind(
     "an earlier export",
     re.compile(
-        rb"(\xef\xbb\xbf)?(rank,cost,hits,status,identifiable|start,status,cost,violation,nit),"
+        rb"(\xef\xbb\xbf)?(rank,cost,hits,status,identifiable|start,status,cost,violation,nit"
+        rb"|series,x,observed,fitted,residual),"
     ),
+    ".csv",
+    "; a spreadsheet opens it",
 )
-TABLE = Kind("a table of simulated values", re.compile(rb"[^\n]*\bsimulation\b"))
+TABLE = Kind("a table of simulated values", re.compile(rb"[^\n]*\bsimulation\b"), ".tsv")
 
 
 def check_output(
@@ -65,6 +81,11 @@ def check_output(
                 f"refusing to overwrite {path}: it is not {kind.name}, and may be the data that "
                 "was fitted. Give another name, or delete it first"
             )
+    if (suffix := path.suffix.lower()) in _OTHER_FORMATS:
+        raise InputError(
+            f"{path}: this output is {kind.suffix[1:].upper()}, not {suffix[1:].upper()}. "
+            f"Name it {path.with_suffix(kind.suffix)}{kind.advice}"
+        )
     path.parent.mkdir(parents=True, exist_ok=True)
     if not os.access(path if path.exists() else target.parent, os.W_OK):
         raise PermissionError(errno.EACCES, "cannot be written", str(path))

@@ -9,20 +9,19 @@ import click
 
 from polystart.api.conclusion import load_result
 from polystart.cli.console import plain_warnings, print_json, say
-from polystart.cli.outputs import EXPORT, REPORT, TABLE, check_output
+from polystart.cli.outputs import EXPORT, REPORT, STDOUT, TABLE, check_output
 from polystart.jobs.input_files import input_test, is_among
 from polystart.problem.input_errors import InputError
 from polystart.problem.outcomes import LikelihoodDetail
 from polystart.problem.wording import format_counts
-from polystart.report.export import write_minima, write_starts
+from polystart.report.export import write_fitted, write_minima, write_starts
 from polystart.result import Result
 from polystart.search.stopping import REASONS
 from polystart.store.attachments import read_attachment
 from polystart.store.loading import read_state
 from polystart.store.metadata import read_metadata
 
-_STDOUT = Path("-")
-_WRITERS = {"minima": write_minima, "starts": write_starts}
+_WRITERS = {"minima": write_minima, "starts": write_starts, "fitted": write_fitted}
 _SERVICE_RECORD = "record.json"  # Not imported: the service's state needs a POSIX system.
 
 
@@ -71,7 +70,7 @@ def write_report(result: Result, output: Path, title: str | None, notes: Sequenc
 
 def export_run(directory: Path, targets: dict[str, Path]) -> None:
     """`targets` are by option."""
-    targets = targets or {"minima": _STDOUT}
+    targets = targets or {"minima": STDOUT}
     for (name, path), (other, other_path) in combinations(targets.items(), 2):
         if is_among(path, [other_path]):
             raise InputError(f"--{name} and --{other} need different files")
@@ -82,12 +81,12 @@ def export_run(directory: Path, targets: dict[str, Path]) -> None:
         name: _petab_table(name, result, directory) for name in targets if name not in _WRITERS
     }
     for name, target in targets.items():
-        if target != _STDOUT:
+        if target != STDOUT:
             check_output(target, TABLE if name in tables else EXPORT, directory, is_input)
     for name, target in targets.items():
         if name in _WRITERS:
-            _WRITERS[name](result, sys.stdout if target == _STDOUT else target)
-        elif target == _STDOUT:
+            _WRITERS[name](result, sys.stdout if target == STDOUT else target)
+        elif target == STDOUT:
             click.echo(tables[name], nl=False)
         else:
             target.write_text(tables[name], encoding="utf-8")

@@ -18,7 +18,7 @@ from polystart.cli.console import (
     stdout_to_stderr,
     warn,
 )
-from polystart.cli.outputs import REPORT, check_output
+from polystart.cli.outputs import EXPORT, REPORT, STDOUT, check_output
 from polystart.jobs.assembly import assemble
 from polystart.jobs.fit import Fit
 from polystart.jobs.input_files import input_files, is_among
@@ -26,14 +26,13 @@ from polystart.jobs.job import Job
 from polystart.jobs.solve import Outcome, solve
 from polystart.jobs.validation import check_job
 from polystart.problem.input_errors import InputError, within
-from polystart.report.export import as_json
+from polystart.report.export import as_json, write_fitted
 
 
 def search(job: Job, given: Mapping[str, Any], job_file: Path | None = None) -> None:
     """`given` holds the command's options."""
     check_job(job)
-    if given["report"] is not None:
-        _check_report(given, job)
+    _check_outputs(given, job)
     with plain_warnings() as warned, stdout_to_stderr():
         with within(job_file if job.petab is None else None):
             fit = assemble(job)
@@ -42,14 +41,19 @@ def search(job: Job, given: Mapping[str, Any], job_file: Path | None = None) -> 
         outcome = _solve(fit, given)
         warn(*outcome.warnings)
     result, warnings = outcome.result, [*fit.warnings, *warned, *outcome.warnings]
-    if given["as_json"]:
+    if given["fitted"] == STDOUT:
+        write_fitted(result, sys.stdout)
+    elif given["as_json"]:
         print_json(as_json(result) | fit.as_json() | {"warnings": warnings})
     elif outcome.failure is None:
         click.echo(repr(result))
+    _check_outputs(given, job)  # Again, since the search may have been long.
+    if given["fitted"] not in (None, STDOUT):
+        write_fitted(result, given["fitted"])
+        say(f"Fitted values: {given['fitted']}")
     if given["report"] is not None:
         from polystart.cli.run_directory_commands import write_report
 
-        _check_report(given, job)  # Again, since the search may have been long.
         write_report(result, given["report"], job.title, [*fit.description, *warnings])
     if result.stop_reason == "max_time":
         say(_how_to_resume(given["run_dir"]))
@@ -103,8 +107,14 @@ def _how_to_resume(run_dir: Path | None) -> str:
     return f"To resume, run the same command again. To see what it has: polystart report {run_dir}"
 
 
-def _check_report(given: Mapping[str, Any], job: Job) -> None:
-    if not all(map(find_spec, ("matplotlib", "jinja2"))):
+def _check_outputs(given: Mapping[str, Any], job: Job) -> None:
+    report, fitted = given["report"], given["fitted"]
+    if report is not None and not all(map(find_spec, ("matplotlib", "jinja2"))):
         raise ImportError("--report needs the plot extra: pip install 'polystart[plot]'")
-    inputs = input_files(job)
-    check_output(given["report"], REPORT, given["run_dir"], lambda path: is_among(path, inputs))
+    if fitted == STDOUT and given["as_json"]:
+        raise InputError("--fitted - and --json cannot both have standard output")
+    if report is not None and fitted is not None and is_among(report, [fitted]):
+        raise InputError("--report and --fitted need different files")
+    for path, kind in ((report, REPORT), (None if fitted == STDOUT else fitted, EXPORT)):
+        if path is not None:
+            check_output(path, kind, given["run_dir"], lambda one: is_among(one, input_files(job)))

@@ -121,6 +121,7 @@ class CurveFit:
             np.ones(1) if weight is None else weight,
             np.arange(len(y)),
             curve if is_smooth else None,
+            origin=sample.origin_of(predictors[0]) if predictors else "",
         )
 
 

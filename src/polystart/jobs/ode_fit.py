@@ -115,6 +115,7 @@ class OdeFit:
                 one,
                 name=f"{sample.label}: {one.name}",
                 x_label=sample.headers.get(ode.time, one.x_label),
+                origin=sample.origin_of(ode.time) if self._clock else "",
             )
             for one in model._series(residuals)
         )

@@ -16,6 +16,7 @@ from polystart.jobs.fit import Fit
 from polystart.jobs.input_files import describe_inputs
 from polystart.jobs.job import Job
 from polystart.result import FewerMinimaWarning, NoSolutionError, Result
+from polystart.store.errors import RunDirectoryError
 
 _KEYWORDS = {"starts": "n_starts", "best": "n_best"}
 # Of the traceback of a Python model, only the user's own frames help.
@@ -77,6 +78,8 @@ def solve(
             error.result, [], _OWN_FRAMES.sub("", str(error)).replace(".result.x", point)
         )
     warnings = [_in_job_terms(caution) for caution in cautions]
+    if run_dir is not None and result.minima and len(result.fun):
+        warnings += _keep_curves(run_dir, result)
     if names := result.unidentifiable:
         warnings.append(
             f"The data do not determine {', '.join(names)}: other values fit equally well."
@@ -91,6 +94,18 @@ def solve(
 def _in_job_terms(caution: Warning) -> str:
     text = str(caution).replace("Set n_starts", "Set starts")
     return text.replace("n_best", "best") if isinstance(caution, FewerMinimaWarning) else text
+
+
+def _keep_curves(run_dir: Path, result: Result) -> list[str]:
+    """For reports that are drawn without the model. Returns why they could not be kept."""
+    from polystart.report.curves import smooth_curve
+    from polystart.store.curves import save_curves
+
+    try:
+        save_curves(run_dir, result, [smooth_curve(result, one) for one in result._series])
+    except RunDirectoryError as error:
+        return [f"The fitted curves were not saved: {error}"]
+    return []
 
 
 def _add_intervals(result: Result, job: Job, is_over: Callable[[], bool]) -> list[str]:

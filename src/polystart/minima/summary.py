@@ -7,11 +7,12 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from polystart.minima.minimum import Minimum
+from polystart.minima.statistics import Statistics, statistics_of
 from polystart.minima.unseen import unseen_minima
 from polystart.problem.arrays import Floats
 from polystart.problem.intervals import Bootstrap, Profile
 from polystart.problem.outcomes import STATUSES, Rows, row_type
-from polystart.problem.series import Series
+from polystart.problem.series import Curve, Series
 
 _NUMBERS = ("x0", "x", "cost", "violation", "nit", "nfev", "seconds")
 _STATUS_NAMES = np.array([status.value for status in STATUSES])
@@ -45,6 +46,8 @@ class SearchSummary:
     bootstrapped: Bootstrap | None = None
     """What `bootstrap` last computed."""
     _equations: tuple[str, ...] = ()
+    _curves: tuple[Curve | None, ...] = ()
+    """For each series, what a run directory has in place of the model."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -59,6 +62,11 @@ class SearchSummary:
             return ()
         names = self.names
         return tuple(names[j] for j in np.flatnonzero(self.minima[0]._spread.undetermined))
+
+    @property
+    def statistics(self) -> Statistics:
+        """`dof`, `rmse`, `r_squared`, `reduced_chi2`, `aic` and `bic`, of the best minimum."""
+        return statistics_of(self.minima[0], self._series) if self.minima else Statistics()
 
     @cached_property
     def unseen_minima(self) -> float | None:

@@ -2,11 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from polystart.problem.arrays import Floats, Ints
+
+COMPLEX_PARTS = ("real part", "imaginary part")
+"""The names of the two series of complex data."""
+_MICROSECONDS_A_DAY = 86_400e6
+
+
+class Curve(NamedTuple):
+    """A fitted model at ascending x."""
+
+    x: Floats
+    y: Floats
+    stderr: Floats
+    """Of y; NaN where it is not known."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +48,11 @@ class Series:
             rows = np.arange(rows.start or 0, rows.stop, rows.step or 1)
         object.__setattr__(self, "rows", np.asarray(rows, np.intp))
         object.__setattr__(self, "weight", np.broadcast_to(self.weight, np.shape(self.y)))
+
+    def dates(self, x: Floats) -> Any:
+        """The times that these x stand for, as datetime64."""
+        elapsed = np.rint(x * _MICROSECONDS_A_DAY).astype("timedelta64[us]")
+        return np.datetime64(self.origin, "us") + elapsed
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"curve": None}

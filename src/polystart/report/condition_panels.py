@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from polystart.minima.fitted import error_bars, fitted_values
 from polystart.minima.summary import SearchSummary
 from polystart.problem.series import Series
 from polystart.report import drawing
+from polystart.report.curves import smooth_curve
 from polystart.report.drawing import BLUE, GREY, ORANGE, Panel
-from polystart.report.fitted import error_bars, fitted_values, smooth_curve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,12 +42,12 @@ def fit_panels(result: SearchSummary) -> list[Panel]:
 def _courses(result: SearchSummary, shown: Sequence[Series], axes: "Axes") -> None:
     for series, colour in zip(shown, _COLOURS, strict=False):
         order = series.x.argsort(kind="stable")
-        x, bars = series.x[order], error_bars(result, series)
+        x, bars = series.x[order], error_bars(result.minima[0], series)
         drawing.scatter(axes, series.x, series.y, colour)
         if bars is not None and len(x) <= _MOST_ERROR_BARS:
             axes.vlines(series.x, bars[0], bars[1], color=colour, alpha=0.35, lw=1, zorder=1)
-        curve = smooth_curve(result, series, x, False) or (x, fitted_values(result, series)[order])
-        axes.plot(*curve, color=colour, linewidth=1.4, label="fit")
+        curve = smooth_curve(result, series) or (x, fitted_values(result.minima[0], series)[order])
+        axes.plot(*curve[:2], color=colour, linewidth=1.4, label="fit")
     drawing.label(axes, shown[0].x_label, "data and fit", shown[0].y_label)
     lines = [line for line in axes.get_lines() if line.get_label() == "fit"]
     names = [drawing.shorten(series.condition, 30) for series in shown]
@@ -57,12 +58,12 @@ def _courses(result: SearchSummary, shown: Sequence[Series], axes: "Axes") -> No
 def _snapshots(result: SearchSummary, shown: Sequence[Series], axes: "Axes") -> None:
     places = np.repeat(np.arange(len(shown), dtype=float), [len(series.y) for series in shown])
     for place, series in enumerate(shown):
-        if (bars := error_bars(result, series)) is not None:
+        if (bars := error_bars(result.minima[0], series)) is not None:
             axes.hlines(np.full(len(series.y), place), bars[0], bars[1], color=GREY, lw=1, zorder=1)
     drawing.scatter(
         axes, np.concatenate([series.y for series in shown]), places, BLUE, label="data"
     )
-    fitted = np.concatenate([fitted_values(result, series) for series in shown])
+    fitted = np.concatenate([fitted_values(result.minima[0], series) for series in shown])
     drawing.scatter(axes, fitted, places, ORANGE, marker="x", markeredgewidth=1.3, label="fit")
     drawing.label(axes, "data and fit", "", shown[0].y_label)
     times = ("steady state" if one.x.max() == np.inf else f"t = {one.x.max():g}" for one in shown)

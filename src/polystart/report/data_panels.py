@@ -5,12 +5,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from polystart.minima.confidence import LEVEL, reach, stderr_from_slopes
+from polystart.minima.fitted import (
+    error_bars,
+    fitted_slopes,
+    fitted_values,
+    is_poisson,
+    noise_at,
+    outliers_of,
+)
+from polystart.minima.minimum import Minimum
 from polystart.minima.summary import SearchSummary
-from polystart.problem.arrays import Floats
-from polystart.problem.series import Series
+from polystart.problem.arrays import Floats, Mask
+from polystart.problem.series import Curve, Series
 from polystart.report import condition_panels, drawing
-from polystart.report.drawing import BLUE, GREY, MUTED, ORANGE, Panel
-from polystart.report.fitted import error_bars, fitted_values, smooth_curve
+from polystart.report.curves import smooth_curve
+from polystart.report.drawing import BLUE, GREY, MUTED, ORANGE, RED, Panel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,7 +52,9 @@ def residual_panels(result: SearchSummary) -> list[Panel]:
         return [
             Panel(
                 "Residuals by measurement",
-                partial(_bare_residuals, errors, "measurement", "(data − fit) / σ"),
+                partial(
+                    _bare_residuals, result.minima[0], errors, "measurement", "(data − fit) / σ"
+                ),
             )
         ]
     return [
@@ -51,16 +63,16 @@ def residual_panels(result: SearchSummary) -> list[Panel]:
     ] or [
         Panel(
             "Residuals in the order returned",
-            partial(_bare_residuals, result.fun, "index", "residual"),
+            partial(_bare_residuals, result.minima[0], result.fun, "index", "residual"),
         )
     ]
 
 
-def _predictor(series: Series, fitted: Floats) -> Floats | None:
-    """None if x only counts the observations of a model that has several predictors."""
-    x = np.asarray(series.x, float)
+def _is_against_fitted(series: Series, fitted: Floats) -> bool:
+    """Whether x only counts the observations of a model that has several predictors."""
+    x = series.x
     is_a_count = series.curve is None and np.array_equal(x, np.arange(len(x)) + 1)
-    return None if is_a_count and not _is_a_curve(x, fitted) else x
+    return is_a_count and not _is_a_curve(x, fitted)
 
 
 def _title(result: SearchSummary, series: Series) -> str:
@@ -73,32 +85,66 @@ def _title(result: SearchSummary, series: Series) -> str:
 
 
 def _fit(result: SearchSummary, series: Series, axes: "Axes") -> None:
-    fitted, title = fitted_values(result, series), _title(result, series)
-    if (x := _predictor(series, fitted)) is None:
-        drawing.scatter(axes, fitted, series.y, BLUE, label="data")
+    best, title = result.minima[0], _title(result, series)
+    fitted, is_outlier = fitted_values(best, series), outliers_of(best, series)
+    if _is_against_fitted(series, fitted):
+        _points(axes, fitted, series.y, is_outlier)
         ends = [series.y.min(), series.y.max()]
         axes.plot(ends, ends, color=ORANGE, linewidth=1.6, label="equal")
         drawing.label(axes, f"fitted {series.y_label}", f"observed {series.y_label}", title)
     else:
-        drawing.scale_x(axes, x)
-        drawing.scatter(axes, x, series.y, BLUE, label="data")
-        if (bars := error_bars(result, series)) is not None and len(x) <= _MOST_ERROR_BARS:
+        place = drawing.x_axis_for(axes, series)
+        x = place(series.x)
+        _points(axes, x, series.y, is_outlier)
+        if (bars := error_bars(best, series)) is not None and len(x) <= _MOST_ERROR_BARS:
             axes.vlines(x, bars[0], bars[1], color=GREY, lw=1, zorder=1)
-        _model(axes, result, series, x, fitted)
+        curve = smooth_curve(result, series) or _joined(axes, best, series)
+        if curve is None:
+            drawing.scatter(axes, x, fitted, ORANGE, marker="x", markeredgewidth=1, label="fit")
+        else:
+            axes.plot(place(curve.x), curve.y, color=ORANGE, linewidth=1.6, label="fit")
+            _bands(axes, place(curve.x), curve, best, series)
         drawing.label(axes, series.x_label, series.y_label, title)
-    drawing.legend(axes)
+    drawing.legend(axes, below_title=True)
 
 
-def _model(axes: "Axes", result: SearchSummary, series: Series, x: Floats, fitted: Floats) -> None:
-    shown = drawing.visible(axes, x, fitted)
-    shown = shown[np.argsort(x[shown], kind="stable")]
-    x, fitted = x[shown], fitted[shown]
-    if (smooth := smooth_curve(result, series, x, axes.get_xscale() == "log")) is not None:
-        axes.plot(*smooth, color=ORANGE, linewidth=1.6, label="fit")
-    elif _is_a_curve(x, fitted):
-        axes.plot(x, fitted, color=ORANGE, linewidth=1.6, label="fit")
-    else:
-        drawing.scatter(axes, x, fitted, ORANGE, marker="x", markeredgewidth=1, label="fit")
+def _points(axes: "Axes", x: Floats, y: Floats, is_outlier: Mask) -> None:
+    drawing.scatter(axes, x[~is_outlier], y[~is_outlier], BLUE, label="data")
+    if is_outlier.any():
+        ring = {"markerfacecolor": "none", "markeredgewidth": 1.2}
+        drawing.scatter(axes, x[is_outlier], y[is_outlier], RED, **ring, label="outlier")
+
+
+def _joined(axes: "Axes", best: Minimum, series: Series) -> Curve | None:
+    """The fitted values, if they lie on one curve."""
+    fitted = fitted_values(best, series)
+    shown = drawing.visible(axes, series.x, fitted)
+    shown = shown[np.argsort(series.x[shown], kind="stable")]
+    if not _is_a_curve(series.x[shown], fitted[shown]):
+        return None
+    slopes = fitted_slopes(best, series)
+    unknown = np.full(len(shown), np.nan)
+    stderr = unknown if slopes is None else stderr_from_slopes(best, slopes[shown])
+    return Curve(series.x[shown], fitted[shown], stderr)
+
+
+def _bands(axes: "Axes", x: Floats, curve: Curve, best: Minimum, series: Series) -> None:
+    if not np.isfinite(curve.stderr).any():
+        return
+    errors = {f"{LEVEL:.0%} confidence": curve.stderr}
+    if (noise := noise_at(best, series, curve.x, curve.y)) is not None:
+        errors["prediction"] = np.hypot(curve.stderr, noise)
+    low, high = axes.get_ylim()
+    for (name, error), alpha in zip(errors.items(), (0.3, 0.11), strict=False):
+        half = reach(best) * np.where(np.isfinite(error), error, np.nan)
+        lower = np.maximum(curve.y - half, 0.0 if is_poisson(best, series) else -np.inf)
+        axes.fill_between(
+            x, lower, curve.y + half, color=ORANGE, alpha=alpha, lw=0, zorder=0.8, label=name
+        )
+    # The band of a poorly determined fit must not squash the data.
+    room, (bottom, top) = (high - low) / 2, axes.get_ylim()
+    if bottom < low - room or top > high + room:
+        axes.set_ylim(max(bottom, low - room), min(top, high + room))
 
 
 def _is_a_curve(x: Floats, fitted: Floats) -> bool:
@@ -111,14 +157,17 @@ def _is_a_curve(x: Floats, fitted: Floats) -> bool:
 
 
 def _residuals(result: SearchSummary, series: Series, axes: "Axes") -> None:
-    fitted, x_label = fitted_values(result, series), series.x_label
-    if (x := _predictor(series, fitted)) is None:
+    best = result.minima[0]
+    fitted, is_outlier = fitted_values(best, series), outliers_of(best, series)
+    if _is_against_fitted(series, fitted):
         x, x_label = fitted, f"fitted {series.y_label}"
     else:
-        drawing.scale_x(axes, x)
+        x, x_label = drawing.x_axis_for(axes, series)(series.x), series.x_label
     _zero_line(axes, result.fun[series.rows])
-    drawing.scatter(axes, x, -result.fun[series.rows], BLUE)
-    y_label = "data − fit" if error_bars(result, series) is None else "weighted (data − fit)"
+    _points(axes, x, -result.fun[series.rows], is_outlier)
+    y_label = "data − fit" if error_bars(best, series) is None else "weighted (data − fit)"
+    if is_poisson(best, series):
+        y_label = "deviance residual"
     drawing.label(axes, x_label, y_label, _title(result, series))
 
 
@@ -128,8 +177,13 @@ def _zero_line(axes: "Axes", residuals: Floats) -> None:
         axes.set_ylim(-1, 1)
 
 
-def _bare_residuals(residuals: Floats, x_label: str, y_label: str, axes: "Axes") -> None:
+def _bare_residuals(
+    best: Minimum, residuals: Floats, x_label: str, y_label: str, axes: "Axes"
+) -> None:
+    is_outlier = np.zeros(len(residuals), bool) if best._outliers is None else best._outliers
     _zero_line(axes, residuals)
-    drawing.scatter(axes, np.arange(len(residuals), dtype=float), residuals, BLUE)
+    _points(axes, np.arange(len(residuals), dtype=float), residuals, is_outlier)
     drawing.whole_ticks(axes.xaxis)
     drawing.label(axes, x_label, y_label)
+    if is_outlier.any():
+        drawing.legend(axes)

@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polystart.problem.arrays import Floats
+from polystart.problem.series import Series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
 
 INK, MUTED, RULE = "#1c2530", "#5b6775", "#e3e7ec"
-BLUE, ORANGE, GREY = "#1f66b0", "#d95f0e", "#9aa5b1"
+BLUE, ORANGE, GREY, RED = "#1f66b0", "#d95f0e", "#9aa5b1", "#b42318"
 PANEL_WIDTH, PANEL_HEIGHT = 4.6, 3.1
 MOST_PANELS = 12
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -61,15 +62,19 @@ def label(axes: "Axes", x: str, y: str, title: str = "") -> None:
     axes.set_xlabel(shorten(x), color=INK, fontsize=10, **LITERAL)
     axes.set_ylabel(shorten(y, 32), color=INK, fontsize=10, **LITERAL)
     heading = shorten(title, 26)  # It shares a line with the legend.
-    axes.set_title(heading, loc="left", color=INK, fontsize=10, weight="bold", **LITERAL)
+    _set_title(axes, heading)
 
 
-def legend(axes: "Axes") -> None:
+def _set_title(axes: "Axes", text: str, pad: float | None = None) -> None:
+    axes.set_title(text, loc="left", pad=pad, color=INK, fontsize=10, weight="bold", **LITERAL)
+
+
+def legend(axes: "Axes", below_title: bool = False) -> None:
     """Above the axes, where it hides nothing and is not taken for data."""
     axes.legend(
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=4,
+        ncols=5,
         frameon=False,
         labelcolor=INK,
         fontsize=9,
@@ -78,14 +83,35 @@ def legend(axes: "Axes") -> None:
         handletextpad=0.4,
         columnspacing=0.9,
     )
+    if below_title and (title := axes.get_title("left")):
+        _set_title(axes, title, pad=20)
+
+
+def is_logarithmic(x: Floats) -> bool:
+    """For the likes of a dilution series, which a linear axis would pile up."""
+    low, high = x.min(), x.max()
+    return bool(0 < low < high / _LOG_RANGE and np.median(x) < _CROWDED * high)
 
 
 def scale_x(axes: "Axes", x: Floats) -> None:
-    """Logarithmic for the likes of a dilution series, which a linear axis would pile up."""
-    low, high = x.min(), x.max()
-    if 0 < low < high / _LOG_RANGE and np.median(x) < _CROWDED * high:
+    if is_logarithmic(x):
         axes.set_xscale("log")
-        plain_log_ticks(axes.xaxis, np.log10(high) - np.log10(low))
+        plain_log_ticks(axes.xaxis, np.log10(x.max()) - np.log10(x.min()))
+
+
+def x_axis_for(axes: "Axes", series: Series) -> Callable[[Floats], Floats]:
+    """Linear, logarithmic or of dates. Returns what turns the series' x into places on it."""
+    if series.origin:
+        from matplotlib import dates
+
+        calendar: Any = dates  # It has no annotations.
+        locator = calendar.AutoDateLocator(minticks=3, maxticks=7)
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(calendar.ConciseDateFormatter(locator, usetex=False))
+        axes.xaxis.get_offset_text().set(color=MUTED, fontsize=9)
+        return lambda x: np.asarray(calendar.date2num(series.dates(x)))
+    scale_x(axes, series.x)
+    return lambda x: x
 
 
 def plain_log_ticks(axis: "Axis", decades: float) -> None:

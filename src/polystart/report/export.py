@@ -5,12 +5,18 @@ import math
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, TextIO
 
+import numpy as np
+
+from polystart.minima.confidence import limits
+from polystart.minima.fitted import fitted_values, misfits
 from polystart.minima.minimum import Minimum
 from polystart.minima.summary import SearchSummary
 from polystart.problem.outcomes import STATUSES
+from polystart.problem.series import Series
 
 Destination = str | os.PathLike[str] | TextIO
 
@@ -29,6 +35,7 @@ def as_json(result: SearchSummary) -> dict[str, Any]:
         "message": result.message,
         "stop_reason": result.stop_reason,
         "minima": [_minimum(found, names) for found in result.minima],
+        "statistics": asdict(result.statistics),
         "counts": dict(result.counts),
         "unidentifiable": list(result.unidentifiable),
         "correlation": _correlation(result.minima[0], names) if result.minima else {},
@@ -72,6 +79,42 @@ def write_starts(result: SearchSummary, file: Destination) -> None:
     _write(file, ["start", "status", *measures, *result.names, *began], _starts(result, measures))
 
 
+def write_fitted(result: SearchSummary, file: Destination) -> None:
+    """One row for each observation, with the best fit there. Residuals without data come last."""
+    header = ["series", "x", "observed", "fitted", "residual", "weighted_residual"]
+    if not (result.minima and len(result.fun)):
+        _write(file, header, ())
+        return
+    best = result.minima[0]
+    header += ["outlier"] * (best._outliers is not None)
+    _write(file, header, _fitted(best, result._series), [one.name for one in result._series])
+
+
+def _fitted(best: Minimum, series: Sequence[Series]) -> Iterator[Sequence[object]]:
+    marks = [] if (is_outlier := best._outliers) is None else [is_outlier]
+    # The other residuals of a likelihood only stand for its noise and its priors.
+    is_bare = np.full(len(best.fun), best.nll is None)
+    for one in series:
+        is_bare[one.rows] = False
+        columns = [one.y, fitted_values(best, one), misfits(best, one), 0.0 - best.fun[one.rows]]
+        columns += [mark[one.rows] for mark in marks]
+        name = _as_text(one.name)
+        for row in zip(_x_cells(one), *(column.tolist() for column in columns), strict=True):
+            yield name, *row
+    for i in np.flatnonzero(is_bare).tolist():
+        residual = float(best.fun[i])
+        yield "residuals", i, "", "", residual, residual, *(bool(mark[i]) for mark in marks)
+
+
+def _x_cells(series: Series) -> list[Any]:
+    """Dates are written as spreadsheets read them, and no finer than they need."""
+    if not series.origin:
+        return list(series.x.tolist())
+    times = series.dates(series.x)
+    unit = next(u for u in ("D", "s", "ms", "us") if (times.astype(f"M8[{u}]") == times).all())
+    return [str(time).replace("T", " ") for time in times.astype(f"M8[{unit}]")]
+
+
 def _starts(result: SearchSummary, measures: Sequence[str]) -> Iterator[Sequence[object]]:
     step = max(1, _CELLS_PER_CHUNK // (2 * len(result.x) + len(measures)))
     for first in range(0, len(result._rows), step):
@@ -86,16 +129,26 @@ def _starts(result: SearchSummary, measures: Sequence[str]) -> Iterator[Sequence
         )
 
 
-def _write(file: Destination, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def _write(
+    file: Destination,
+    header: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    texts: Sequence[str] = (),
+) -> None:
+    """`texts` are the names that the rows hold."""
     if isinstance(file, str | os.PathLike):
         # Without a byte-order mark, Excel reads names such as "µ" in the system's code page.
-        encoding = "utf-8" if all(map(str.isascii, header)) else "utf-8-sig"
+        encoding = "utf-8" if all(map(str.isascii, (*header, *texts))) else "utf-8-sig"
         with Path(file).open("w", encoding=encoding, newline="") as opened:
             _write(opened, header, rows)
         return
     writer = csv.writer(file)
-    writer.writerow(_distinct(_FORMULA_START.sub(r"\1'", name) for name in header))
+    writer.writerow(_distinct(map(_as_text, header)))
     writer.writerows(rows)
+
+
+def _as_text(name: str) -> str:
+    return _FORMULA_START.sub(r"\1'", name)
 
 
 def _distinct(names: Iterable[str]) -> list[str]:
@@ -110,9 +163,12 @@ def _distinct(names: Iterable[str]) -> list[str]:
 
 
 def _minimum(found: Minimum, names: Sequence[str]) -> dict[str, Any]:
+    lower, upper = limits(found)
     return {
         "params": _by_name(names, found.x),
         "stderr": _by_name(names, found.stderr),
+        "lower": _by_name(names, lower),
+        "upper": _by_name(names, upper),
         "cost": _number(found.cost),
         "nll": None if found.nll is None else _number(found.nll),
         "hits": int(found.hits),

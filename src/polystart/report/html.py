@@ -21,6 +21,8 @@ from polystart.report.drawing import MOST_PANELS, PANEL_WIDTH, Panel
 _MOST_PARAMETERS = 500
 _LARGEST_MATRIX = 10
 _MOST_NAMES = 12
+_FEW_EQUATIONS = 8
+"""So many stand above the parameters that they explain; more go to the end."""
 _MOST_CONDITION_PANELS = 200
 _DPI = 180
 _DRAWING = threading.Lock()
@@ -59,6 +61,7 @@ def render_report(
         figures=_figures(result),
         statuses=html_tables.status_table(result),
         most_panels=MOST_PANELS,
+        few_equations=_FEW_EQUATIONS,
         **_minima(result),
         **_pictures(result),
     )
@@ -106,7 +109,8 @@ def _figures(result: SearchSummary) -> dict[str, str]:
         best = {"Negative log-likelihood": html_tables.number(nll, 8)}
         size = {"Observations": f"{sum(len(series.y) for series in result._series):,}"}
     else:
-        best = {"Best cost, ½‖r‖²": html_tables.number(result.cost)}
+        name = "Best cost, ½‖r‖²" if result.minima[0]._outliers is None else "Best robust cost"
+        best = {name: html_tables.number(result.cost)}
         size = {"Residuals": f"{len(result.fun):,}" if len(result.fun) else "–"}
     return {
         **best,
@@ -129,6 +133,7 @@ def _minima(result: SearchSummary) -> dict[str, Any]:
     return {
         "minima": html_tables.minima_table(result),
         "parameters": html_tables.parameter_table(result, _MOST_PARAMETERS),
+        "statistics": html_tables.statistics_table(result),
         "pairs": pairs,
         "matrix": matrix,
     }

@@ -6,14 +6,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from polystart.minima.confidence import LEVEL, limits
 from polystart.minima.minimum import Minimum, describe_state, score
 from polystart.minima.summary import SearchSummary
 from polystart.problem.status import Status
+from polystart.report.text import digits_to_show, format_statistics, outlier_remark
 
 _MOST_MINIMA = 20
 _PARAMETERS_PER_MINIMUM = 6
 _MOST_PAIRS = 15
 _BOUND_NOTES = ("", "at lower bound", "at upper bound", "fixed")
+_STATISTICS = {
+    "dof": "Degrees of freedom",
+    "rmse": "RMSE",
+    "r_squared": "R²",
+    "reduced_chi2": "Reduced χ²",
+    "aic": "AIC",
+    "bic": "BIC",
+}
 
 
 @dataclass(frozen=True)
@@ -57,11 +67,16 @@ def minima_table(result: SearchSummary) -> TextTable:
 
 def parameter_table(result: SearchSummary, most: int) -> TextTable:
     best, names, stderr = result.minima[0], result.names[:most], result.minima[0].stderr
-    digits = [_digits(value, error) for value, error in zip(best.x, stderr, strict=True)]
+    digits = [digits_to_show(value, error) for value, error in zip(best.x, stderr, strict=True)]
+    lower, upper = limits(best)
     columns = {
         "Parameter": list(names),
         "Value": [number(best.x[j], digits[j]) for j in range(len(names))],
         "Standard error": [number(error, 3) for error in stderr[:most]],
+        f"{LEVEL:.0%} interval": [
+            _interval(lower[j], upper[j], digits[j] - 2) if 0 < stderr[j] < math.inf else ""
+            for j in range(len(names))
+        ],
     }
     for j, name in enumerate(names):
         if (profile := result.profiles.get(name)) is not None:
@@ -85,6 +100,12 @@ def parameter_table(result: SearchSummary, most: int) -> TextTable:
     )
 
 
+def statistics_table(result: SearchSummary) -> TextTable:
+    figures = format_statistics(result.statistics)
+    header = [_STATISTICS[name] for name in figures]
+    return TextTable(header, [list(figures.values())], [], outlier_remark(result))
+
+
 def strongest_correlations(result: SearchSummary) -> TextTable:
     matrix, names = result.minima[0].correlation, result.names
     first, second = np.nonzero(np.triu(np.isfinite(matrix), 1))
@@ -104,13 +125,6 @@ def status_table(result: SearchSummary) -> TextTable:
         for name, count in result.counts.most_common()
     ]
     return TextTable(["Status", "Starts", "Share", "Meaning"], rows, [0, 3])
-
-
-def _digits(value: float, error: float) -> int:
-    """Enough to show a change of one standard error."""
-    if value == 0 or not 0 < error < math.inf:
-        return 6
-    return min(max(6, math.ceil(math.log10(abs(value)) - math.log10(error)) + 4), 12)
 
 
 def _interval(lower: float, upper: float, digits: int) -> str:

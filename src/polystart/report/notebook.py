@@ -5,7 +5,7 @@ from html import escape
 
 from polystart.minima.summary import SearchSummary
 from polystart.problem.wording import format_counts
-from polystart.report.html_tables import TextTable, minima_table, parameter_table
+from polystart.report.html_tables import TextTable, minima_table, parameter_table, statistics_table
 
 _MOST_PARAMETERS = 40
 
@@ -14,6 +14,7 @@ def result_html(result: SearchSummary) -> str:
     parts = [f"<p><strong>{escape(result.message)}</strong></p>"]
     if result.minima:
         parts += [_table(minima_table(result)), _table(parameter_table(result, _MOST_PARAMETERS))]
+        parts.append(_table(statistics_table(result)))
     parts.append(f"<p>Starts: {escape(format_counts(result.counts))} (seed {result.seed})</p>")
     # The classes stop MathJax from typesetting names that hold dollar signs.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

@@ -1,25 +1,38 @@
 """A result as plain text."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 
+from polystart.minima.confidence import LEVEL, limits
 from polystart.minima.minimum import Minimum, describe_state, score
+from polystart.minima.statistics import Statistics
 from polystart.minima.summary import SearchSummary
 from polystart.problem.intervals import Profile
-from polystart.problem.wording import abridged, format_counts
+from polystart.problem.wording import abridged, format_counts, plural
 
 _MOST_MINIMA = 20
 _MOST_VARIABLES = 40
 _BOUND_NOTES = ("", "at lower bound", "at upper bound", "fixed")
 _END_NOTES = {"bound": " (bound)", "constraint": " (constraint)"}
 _WIDTH = 100
+_STATISTICS = {
+    "dof": "Degrees of freedom",
+    "rmse": "RMSE",
+    "r_squared": "R-squared",
+    "reduced_chi2": "reduced chi-squared",
+    "aic": "AIC",
+    "bic": "BIC",
+}
 
 
 def format_result(result: SearchSummary) -> str:
-    """The message, the ranked minima, the best one's variables, and how the starts ended."""
+    """The message, the ranked minima, the best one's figures, and how the starts ended."""
     parts = [result.message]
     if result.minima:
         parts += [_ranking(result.minima, result.names), _variables(result)]
+    if figures := _statistics(result):
+        parts.append(figures)
     if remarks := _remarks(result):
         parts.append("\n".join(textwrap.fill(remark, _WIDTH) for remark in remarks))
     parts.append(
@@ -69,6 +82,7 @@ def _variables(result: SearchSummary) -> str:
         "best": list(names),
         "value": [f"{value:.8g}" for value in best.x],
         "stderr": [f"{value:.3g}" for value in best.stderr],
+        f"{LEVEL:.0%} interval": _intervals(best),
     }
     for level in sorted({profile.level for profile in result.profiles.values()}):
         shown = {n: format_interval(p) for n, p in result.profiles.items() if p.level == level}
@@ -83,8 +97,49 @@ def _variables(result: SearchSummary) -> str:
     return _table(list(columns), rows, len(best.x))
 
 
+def _intervals(best: Minimum) -> list[str]:
+    """Blank where the standard error has said all."""
+    cells = []
+    for value, error, lower, upper in zip(best.x, best.stderr, *limits(best), strict=True):
+        digits = digits_to_show(value, error) - 2
+        cells.append(f"{lower:.{digits}g} to {upper:.{digits}g}" if 0 < error < math.inf else "")
+    return cells
+
+
+def digits_to_show(value: float, error: float) -> int:
+    """Enough to show a change of one standard error."""
+    if value == 0 or not 0 < error < math.inf:
+        return 6
+    return min(max(6, math.ceil(math.log10(abs(value)) - math.log10(error)) + 4), 12)
+
+
+def format_statistics(statistics: Statistics) -> dict[str, str]:
+    """Those that have a meaning, by field."""
+    formats = {"dof": "d", "rmse": ".4g", "reduced_chi2": ".4g", "aic": ".2f", "bic": ".2f"}
+    # A close fit is told from a closer one by what follows the nines.
+    unexplained = max(1 - (statistics.r_squared or 0.0), 1e-9)
+    formats["r_squared"] = f".{max(4, 1 - math.floor(math.log10(unexplained)))}f"
+    figures = vars(statistics).items()
+    return {name: format(value, formats[name]) for name, value in figures if value is not None}
+
+
+def _statistics(result: SearchSummary) -> str:
+    figures = format_statistics(result.statistics)
+    return ", ".join(f"{_STATISTICS[name]} {text}" for name, text in figures.items())
+
+
+def outlier_remark(result: SearchSummary) -> str:
+    """Empty if there are none."""
+    if not result.minima or (marks := result.minima[0]._outliers) is None or not marks.any():
+        return ""
+    return (
+        f"The loss discounts {plural(int(marks.sum()), 'outlier')} among {len(marks):,} "
+        "residuals. The statistics are of them all."
+    )
+
+
 def _remarks(result: SearchSummary) -> list[str]:
-    remarks = []
+    remarks = [remark] if (remark := outlier_remark(result)) else []
     if names := result.unidentifiable:
         remarks.append(f"The data do not determine: {', '.join(names)}.")
     if (drawn := result.bootstrapped) is not None:

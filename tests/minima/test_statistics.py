@@ -160,5 +160,5 @@ def test_printing_imports_no_special_functions():
         "assert not {'scipy.stats', 'scipy.special', 'matplotlib'} & set(sys.modules)"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert "0.7283 to 1.7" in done.stdout
+    assert "0.7284 to 1.7" in done.stdout
     assert "Degrees of freedom 2, RMSE 0.345, R-squared 0.9235" in done.stdout

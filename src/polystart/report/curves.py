@@ -10,12 +10,14 @@ from polystart.problem.series import Curve, Series
 from polystart.report.drawing import MOST_PANELS, is_logarithmic
 
 _POINTS = 600
+_DENSE = 2000
+"""So many fitted values make a smooth line themselves."""
 _MOST_PARAMETERS = 40
 """For a band, each costs two calls of the model."""
 
 
 def smooth_curve(result: SearchSummary, series: Series) -> Curve | None:
-    """From the run directory or the model. None without both, or if the data are as dense."""
+    """From the run directory or the model. None without both, or for dense data."""
     place = result._series.index(series)
     if result._curves:
         return result._curves[place]
@@ -44,7 +46,7 @@ def smooth_curve(result: SearchSummary, series: Series) -> Curve | None:
 
 def _grid(series: Series) -> Floats | None:
     x = np.unique(series.x)
-    if not 1 < len(x) <= _POINTS or not np.isfinite(x).all():
+    if not 1 < len(x) <= _DENSE or not np.isfinite(x).all():
         return None
     is_linear = series.origin or series.condition or not is_logarithmic(series.x)
     spaced = np.linspace if is_linear else np.geomspace

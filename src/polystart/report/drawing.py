@@ -27,6 +27,7 @@ _GRID = 300
 _MANY_POINTS = 2000
 _SOME_POINTS = 150
 _FEW_DECADES = 2
+_FEW_LABELS = 4
 _LOG_RANGE = 1e3
 _CROWDED = 0.05
 
@@ -61,7 +62,7 @@ def shorten(text: str, length: int = 44) -> str:
 def label(axes: "Axes", x: str, y: str, title: str = "") -> None:
     axes.set_xlabel(shorten(x), color=INK, fontsize=10, **LITERAL)
     axes.set_ylabel(shorten(y, 32), color=INK, fontsize=10, **LITERAL)
-    heading = shorten(title, 26)  # It shares a line with the legend.
+    heading = shorten(title, 26)  # It may share a line with the legend.
     _set_title(axes, heading)
 
 
@@ -77,7 +78,7 @@ def legend(axes: "Axes", below_title: bool = False) -> None:
         ncols=5,
         frameon=False,
         labelcolor=INK,
-        fontsize=9,
+        fontsize=9 if len(axes.get_legend_handles_labels()[1]) <= _FEW_LABELS else 7.5,
         borderaxespad=0,
         handlelength=1.2,
         handletextpad=0.4,

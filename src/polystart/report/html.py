@@ -21,7 +21,7 @@ from polystart.report.drawing import MOST_PANELS, PANEL_WIDTH, Panel
 _MOST_PARAMETERS = 500
 _LARGEST_MATRIX = 10
 _MOST_NAMES = 12
-_FEW_EQUATIONS = 8
+_FEW_EQUATIONS = 12
 """So many stand above the parameters that they explain; more go to the end."""
 _MOST_CONDITION_PANELS = 200
 _DPI = 180

@@ -1,7 +1,6 @@
 """Linearised confidence limits: of the variables, and of what is computed from them."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -66,7 +65,7 @@ def _change(
     function: Callable[[Floats], Floats], x: Floats, move: Floats, values: Floats
 ) -> Floats:
     """A central difference, or a one-sided one where the function fails on the other side."""
-    sides: list[Any] = []
+    sides: list[Floats] = []
     for sign in (1, -1):
         try:
             with np.errstate(all="ignore"):
@@ -75,4 +74,4 @@ def _change(
             sides.append(np.full(values.shape, np.nan))
     ahead, behind = sides
     central = np.where(np.isfinite(behind), (ahead + behind) / 2, ahead)
-    return np.where(np.isfinite(ahead), central, behind)
+    return np.asarray(np.where(np.isfinite(ahead), central, behind))

@@ -96,8 +96,8 @@ def _fitted(best: Minimum, series: Sequence[Series]) -> Iterator[Sequence[object
     is_bare = np.full(len(best.fun), best.nll is None)
     for one in series:
         is_bare[one.rows] = False
-        columns = [one.y, fitted_values(best, one), misfits(best, one), 0.0 - best.fun[one.rows]]
-        columns += [mark[one.rows] for mark in marks]
+        numbers = one.y, fitted_values(best, one), misfits(best, one), 0.0 - best.fun[one.rows]
+        columns = [*numbers, *(mark[one.rows] for mark in marks)]
         name = _as_text(one.name)
         for row in zip(_x_cells(one), *(column.tolist() for column in columns), strict=True):
             yield name, *row

@@ -35,6 +35,7 @@ class Separated:
         self.row_lower = np.array(problem.linear_lower)
         self.row_upper = np.array(problem.linear_upper)
         self.x, self.trial = np.zeros(self.n), np.zeros(self.n)
+        self.most_calls = INF
         self.cost, self.errors, self.m, self.k = INF, 0, 0, 0
 
     def residuals(self, x: Floats) -> Floats | None:
@@ -94,11 +95,14 @@ class Separated:
         return True
 
     def call(self, x: Floats) -> bool:
-        if self.errors >= MOST_ERRORS or not self.is_allowed(x):
+        is_over = self.errors >= MOST_ERRORS or self.sampler.value_calls >= self.most_calls
+        if is_over or not self.is_allowed(x):
             return False
         try:
             squares = self.sampler.sample(x)
-        except (Exception, SystemExit):
+        except KeyboardInterrupt:
+            raise
+        except BaseException:
             self.errors += 1
             return False
         self.errors = 0
@@ -110,7 +114,9 @@ class Separated:
             return False
         try:
             return self.sampler.sample_jacobian(self.x)
-        except (Exception, SystemExit):
+        except KeyboardInterrupt:
+            raise
+        except BaseException:
             return False
 
     def is_allowed(self, x: Floats) -> bool:

@@ -13,6 +13,7 @@ from polystart.problem.arguments import as_number
 from polystart.problem.arrays import Floats
 from polystart.problem.containers import unwrap
 from polystart.problem.series import COMPLEX_PARTS, Series
+from polystart.problem.times import Clock
 
 
 def predict(
@@ -76,7 +77,7 @@ def _noise(best: Minimum, series: Series, x: Any, y: Floats) -> Floats:
     elif is_poisson(best, series) or not np.ptp(series.weight[series.weight > 0]):
         places = np.zeros(y.shape)
     elif series.curve is not None:
-        places = _as_places(series, x)
+        places = Clock(series.origin).read(x)
     else:
         raise ValueError(
             "a prediction band needs sigma at the new x, but it varies, and there is no single "
@@ -85,9 +86,3 @@ def _noise(best: Minimum, series: Series, x: Any, y: Floats) -> Floats:
     noise = noise_at(best, series, places, y)
     assert noise is not None
     return np.broadcast_to(noise, y.shape)
-
-
-def _as_places(series: Series, x: Any) -> Floats:
-    if series.origin and np.asarray(x).dtype.kind not in "iuf":
-        return (np.asarray(x, "M8[us]") - np.datetime64(series.origin)) / np.timedelta64(1, "D")
-    return np.asarray(x, np.float64)

@@ -33,6 +33,7 @@ def stderr_from_slopes(best: Minimum, slopes: Floats) -> Floats:
     return np.where(slopes[:, ~np.isfinite(best.stderr)].any(axis=1), np.inf, errors)
 
 
+@np.errstate(all="ignore")
 def stderr_of(best: Minimum, function: Callable[[Floats], Floats], values: Floats) -> Floats:
     """The same for a function of the variables, which has these values at the minimum.
 
@@ -68,8 +69,7 @@ def _change(
     sides: list[Floats] = []
     for sign in (1, -1):
         try:
-            with np.errstate(all="ignore"):
-                sides.append(sign * (function(x + sign * move) - values))
+            sides.append(sign * (function(x + sign * move) - values))
         except Exception:  # A model need not work beyond its bounds.
             sides.append(np.full(values.shape, np.nan))
     ahead, behind = sides

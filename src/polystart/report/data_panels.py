@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 _MOST_ERROR_BARS = 200
 _MOST_POINTS_OVER_BANDS = 2000
+"""More would hide the bands, which then get edges."""
 
 
 def has_residuals(result: SearchSummary) -> bool:
@@ -136,13 +137,13 @@ def _bands(axes: "Axes", x: Floats, curve: Curve, best: Minimum, series: Series)
     if (noise := noise_at(best, series, curve.x, curve.y)) is not None:
         errors["prediction"] = np.hypot(curve.stderr, noise)
     low, high = axes.get_ylim()
-    depth = 0.8 if len(series.y) <= _MOST_POINTS_OVER_BANDS else 2
     for (name, error), alpha in zip(errors.items(), (0.3, 0.11), strict=False):
         half = reach(best) * np.where(np.isfinite(error), error, np.nan)
         lower = np.maximum(curve.y - half, 0.0 if is_poisson(best, series) else -np.inf)
-        axes.fill_between(
-            x, lower, curve.y + half, color=ORANGE, alpha=alpha, lw=0, zorder=depth, label=name
-        )
+        upper = curve.y + half
+        axes.fill_between(x, lower, upper, color=ORANGE, alpha=alpha, lw=0, zorder=0.8, label=name)
+        if len(series.y) > _MOST_POINTS_OVER_BANDS:
+            axes.plot(x, lower, x, upper, color=ORANGE, linewidth=0.6)
     # The band of a poorly determined fit must not squash the data.
     room, (bottom, top) = (high - low) / 2, axes.get_ylim()
     if bottom < low - room or top > high + room:

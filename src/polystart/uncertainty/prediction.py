@@ -59,7 +59,7 @@ def predict(
         errors = np.hypot(errors, noise)
     half = np.multiply(reach(best, share), errors, out=np.zeros_like(errors), where=errors != 0)
     lower = values - half
-    if interval == "prediction" and is_poisson(best, series[0]):
+    if any(is_poisson(best, one) for one in series):
         lower = np.maximum(lower, 0.0)
     return whole(values), whole(lower), whole(values + half)
 

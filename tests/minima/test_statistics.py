@@ -127,6 +127,7 @@ def test_several_predictors():
         result.predict(np.eye(2), "prediction")
 
 
+@pytest.mark.filterwarnings("ignore:Covariance of the parameters")
 def test_what_has_no_meaning_is_none():
     through_two = fit(line, [0, 1], [1, 3])
     assert astuple(through_two.statistics) == pytest.approx((0, 0, 1, None, None, None), abs=1e-9)

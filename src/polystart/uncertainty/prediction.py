@@ -38,16 +38,9 @@ def predict(
         full = np.broadcast_to(unwrap(values), shape)
         return np.array([full.real, full.imag] if is_complex else [full], np.float64)
 
-    def whole(parts: Floats) -> Any:
-        if not is_complex:
-            return parts[0]
-        joined = np.empty(shape, np.complex128)  # A product with 1j would turn inf into NaN.
-        joined.real, joined.imag = parts
-        return joined[()]
-
     values = in_parts(y)
     if interval is None:
-        return whole(values)
+        return _whole(values)
     errors = stderr_of(best, lambda p: in_parts(model(p, x)), values)
     if interval == "prediction":
         if len(series) != len(values):
@@ -61,7 +54,16 @@ def predict(
     lower = values - half
     if any(is_poisson(best, one) for one in series):
         lower = np.maximum(lower, 0.0)
-    return whole(values), whole(lower), whole(values + half)
+    return _whole(values), _whole(lower), _whole(values + half)
+
+
+def _whole(parts: Floats) -> Any:
+    """From one row of real values, or from the real and the imaginary parts."""
+    if len(parts) == 1:
+        return parts[0]
+    joined = np.empty(parts.shape[1:], np.complex128)  # A product with 1j would turn inf into NaN.
+    joined.real, joined.imag = parts
+    return joined[()]
 
 
 def _shape_of_constant(series: Sequence[Series], x: Any) -> tuple[int, ...]:

@@ -74,7 +74,7 @@ def present(
     minima = [_minimum(ledger, group, style) for group in findings.groups]
     if minima:
         shown = minima[0].start
-        message = _verdict(minima[0], ledger)
+        message = _verdict(minima[0], ledger, findings.evidence)
     else:
         shown = _least_bad(ledger)
         message = f"No minimum was found from {plural(ledger.n_done, 'start')}."
@@ -84,8 +84,6 @@ def present(
             message += f" The search ran {ledger.n_done} of its {len(rows)} starts: {why}."
         else:
             message += f" The search stopped after {plural(ledger.n_done, 'start')}: {why}."
-    elif findings.evidence and minima:
-        message += f" {findings.evidence}"
     detail = _detail(ledger, shown)
     has_converged = bool(minima) and minima[0].status is Status.CONVERGED
     return (CurveFitResult if style.curve_fit else Result)(
@@ -145,11 +143,13 @@ def _detail(ledger: Ledger, index: int) -> Detail:
     return Detail(vector, matrix, vector, matrix, vector, np.empty(0, dtype=np.intp))
 
 
-def _verdict(best: Minimum, ledger: Ledger) -> str:
+def _verdict(best: Minimum, ledger: Ledger, evidence: str | None) -> str:
     if best.status is Status.CONVERGED:
         verdict = f"The best minimum was reached from {_share(best, ledger)}."
     else:
         verdict = _doubt(best, ledger)
+    if evidence:
+        verdict += f" {evidence}"
     if not best.identifiable:
         verdict += " It is not identifiable: other values of the variables fit equally well."
     elif best._has_twin:

@@ -189,7 +189,7 @@ class Evidence:
         if not is_last and n_done < max(patience, 2 * found):
             return ""
         if hits >= _SURE and n_done >= 2 * found:
-            return f"That was enough: {standing}."
+            return f"More starts are unlikely to do better: {standing}."
         return f"The evidence is still thin: {standing}. {_ADVICE}"
 
     def _by_list(self, rows: Rows, is_last: bool) -> str:

@@ -21,5 +21,6 @@ cdef class Verdict:
     cdef bint step_would_gain(self)
     @cython.locals(terms=double, slope=double, term=double, allowed=double, unseen=bint, is_met=bint)
     cdef list find_suspects(self, bint root)
+    cdef bint is_lost_among_others(self, Py_ssize_t j) noexcept
     cdef bint is_in_a_held_row(self, Py_ssize_t j) noexcept
     cdef bint may_be_symmetric(self)

@@ -123,10 +123,20 @@ class Verdict:
             allowed += ROUNDINGS * model.precision * size * column * column
             unseen = terms == 0.0 and not root and not self.is_in_a_held_row(j)
             unseen = unseen or (not root and model.evaluator.residual_differences.is_faint(j))
+            unseen = unseen or (not root and self.is_lost_among_others(j))
             if (abs(slope) > allowed or unseen) and model.lower[j] < model.upper[j]:
                 self.slopes[j] = slope
                 suspects.append(j)
         return suspects
+
+    def is_lost_among_others(self, j: int) -> bool:
+        """Its whole value is too small to matter, so a dependent column says nothing of it."""
+        model = self.sqp.model
+        effect = model.evaluator.residuals.column_norms[j] * abs(self.sqp.point.x[j])
+        return (
+            self.accuracy.has_weak_direction
+            and 0.0 < effect < model.precision * model.residual_norm
+        )
 
     def is_in_a_held_row(self, j: int) -> bool:
         model = self.sqp.model

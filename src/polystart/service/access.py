@@ -10,6 +10,7 @@ from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 _OPEN_PATHS = ("/healthz", "/login")
+_UPLOAD_PATHS = ("/v1/jobs", "/v1/preview")
 _SMALL_BODY = 4096
 _CHALLENGE = {"WWW-Authenticate": "Bearer"}
 _COMMON = "base-uri 'none'; frame-ancestors 'none'"
@@ -63,7 +64,7 @@ class AccessControl:
             await self._app(scope, receive, send)
             return
         request = Request(scope)
-        limit = self._upload_bytes if scope["path"] == "/v1/jobs" else _SMALL_BODY
+        limit = self._upload_bytes if scope["path"] in _UPLOAD_PATHS else _SMALL_BODY
         too_large = f"the request is larger than the limit of {limit} bytes"
         received = 0
 

@@ -39,8 +39,8 @@ def make_app(jobs: Jobs, token: str, dashboard: Callable[[], str | None]) -> Fas
     for kind in (RefusedError, RequestValidationError, OSError, ClientDisconnect):
         app.add_exception_handler(kind, _explain)
     declared = [Depends(HTTPBearer(auto_error=False))]  # For OpenAPI; the gate enforces it.
-    app.include_router(routes.router, dependencies=declared)
-    app.include_router(_about(jobs, dashboard), dependencies=declared)
+    for router in (routes.router, routes.preview_router, _about(jobs, dashboard)):
+        app.include_router(router, dependencies=declared)
     app.include_router(_page(keys), include_in_schema=False)
     app.mount("/static", StaticFiles(directory=_STATIC))
 

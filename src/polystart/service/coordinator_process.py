@@ -24,6 +24,7 @@ from polystart.jobs.fit import Fit
 from polystart.jobs.solve import Outcome, solve
 from polystart.report.export import as_json
 from polystart.search.signals import withhold_resume_hint
+from polystart.service.head_start import solve_on_the_spot
 from polystart.service.job_loading import for_client, read_fit, read_job
 from polystart.service.messages import SHALLOW, Found, Policy, Pulse, Standing, Verdict
 from polystart.service.schemas import Minimum, Progress
@@ -76,10 +77,18 @@ def _run(folder: Folder, policy: Policy, cluster: Connection, reporter: "_Report
     signal.setitimer(signal.ITIMER_REAL, 0)
     remarks = [for_client(text, folder) for text in fit.warnings]
     about = fit.as_json() | {"warnings": remarks}
+    is_first_turn, outcome = not folder.fit.exists(), None
     write(folder.fit, json.dumps(about))
-    reporter.start()
-    with warnings.catch_warnings(record=True, action="default") as caught, sharing(reporter.share):
-        outcome = _solve_patiently(fit, folder, cluster, reporter, policy.limits.starts)
+    if policy.head_start and is_first_turn:  # It forks, so the reporter's threads start after it.
+        with warnings.catch_warnings(record=True, action="default") as caught:
+            outcome = solve_on_the_spot(fit, folder, policy.limits.starts)
+    if outcome is None:
+        reporter.start()
+        with (
+            warnings.catch_warnings(record=True, action="default") as caught,
+            sharing(reporter.share),
+        ):
+            outcome = _solve_patiently(fit, folder, cluster, reporter, policy.limits.starts)
     # What befell the cluster is no part of the result, and neither is what the reporter met.
     said = [str(one.message) for one in caught if issubclass(one.category, _FOR_USERS)]
     said = [text for text in said if "Dask scheduler" not in text and "resuming" not in text]

@@ -48,6 +48,7 @@ class Jobs:
         self._records: dict[str, JobRecord] = {}
         self._open: dict[str, _Open] = {}
         self._lock, self._closing = threading.Lock(), threading.Event()
+        self._has_news = threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
         for record in state.records():
             self._enter(record)
@@ -94,6 +95,7 @@ class Jobs:
             record.number = max(time.time_ns() // 1000, last + 1)
             self.state.accept(draft, record)
             self._enter(record)
+            self._has_news.set()
             return record
 
     def cancel(self, job_id: str) -> JobRecord:
@@ -134,7 +136,9 @@ class Jobs:
         self._records[status.id] = record
 
     def _run(self) -> None:
-        while not self._closing.wait(_TICK_SECONDS):
+        while not self._closing.is_set():
+            self._has_news.wait(_TICK_SECONDS)
+            self._has_news.clear()
             try:
                 if self._embedded is not None:
                     self._embedded.mend()

@@ -9,7 +9,7 @@ from typing import Literal, Self
 
 from pydantic import BaseModel
 
-from polystart.service.schemas import Limits, Minimum, Progress
+from polystart.service.schemas import Limits, Minimum, Preview, Progress
 from polystart.service.state import write
 
 SHALLOW = "shallow"
@@ -20,6 +20,8 @@ SHALLOW = "shallow"
 class Policy:
     limits: Limits
     allow_python: bool
+    head_start: bool = False
+    """Whether a small fit may begin in the job's own process."""
 
 
 class _Message(BaseModel):
@@ -40,6 +42,11 @@ class Checked(_Message):
     title: str | None = None
     n_starts: int | None = None
     mistake: str | None = None
+
+
+class Previewed(_Message):
+    preview: Preview | None = None
+    mistake: str = ""
 
 
 class Standing(_Message):

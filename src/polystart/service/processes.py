@@ -14,7 +14,13 @@ from typing import Any
 _PRELOADED = [
     "polystart.service.coordinator_process",
     "polystart.cluster.dask_executor",
+    "polystart.cluster.isolation.child",
+    "polystart.service.preview",
+    "polystart.service.rendering",
+    "matplotlib.backends.backend_agg",
+    "matplotlib.pyplot",
     "scipy.linalg",
+    "scipy.special",
 ]
 _context = multiprocessing.get_context("forkserver")
 # Starting one process polls all the others, and only one poller can read an exit code.
@@ -40,8 +46,10 @@ class ChildProcess:
         with _lock:
             return self._process.exitcode
 
-    def wait(self, seconds: float) -> bool:
-        return self.exit_code is not None or bool(wait([self._process.sentinel], seconds))
+    def finish(self, seconds: float) -> None:
+        """Wait for its end, but no longer than this."""
+        self._wait(seconds)
+        self.kill()
 
     def ask_to_stop(self) -> None:
         with _lock:
@@ -54,7 +62,11 @@ class ChildProcess:
             os.killpg(self._process.pid, signal.SIGKILL)
         with _lock:
             self._process.kill()
-        self.wait(5)
+        self._wait(5)
+
+    def _wait(self, seconds: float) -> None:
+        if self.exit_code is None:
+            wait([self._process.sentinel], seconds)
 
 
 def cause_of_death(code: int) -> str:

@@ -1,4 +1,4 @@
-"""Results and reports: stored once a job has ended, and otherwise drawn by a child process."""
+"""What can be fetched of a job: stored once it has ended, and otherwise made by a child process."""
 
 import contextlib
 import shutil
@@ -10,47 +10,47 @@ from polystart.service.jobs import Jobs
 from polystart.service.messages import Found
 from polystart.service.processes import ChildProcess
 from polystart.service.schemas import ENDED
-from polystart.service.state import write
 
-Kind: TypeAlias = Literal["result", "report"]
+Kind: TypeAlias = Literal["result", "report", "plot", "parameters", "fitted"]
+"""Each is a property of `Folder`."""
 
 _DRAW_SECONDS = 300.0
 _REASONS = {"cancelled": "cancelled", "failed": "interrupted"}
 
 
-def stored(jobs: Jobs, job_id: str, kind: Kind) -> str | None:
+def stored(jobs: Jobs, job_id: str, kind: Kind) -> bytes | None:
     status = jobs.get(job_id).status
     if not status.has_result:
         why = f": {status.message}" if status.message else ""
         raise RefusedError(409, f"job {job_id} has no result; its state is {status.state}{why}")
     try:
-        return _file(jobs, job_id, kind).read_text(encoding="utf-8")
+        return _file(jobs, job_id, kind).read_bytes()
     except FileNotFoundError:
         return None
 
 
-def draw(jobs: Jobs, job_id: str, kind: Kind) -> str:
-    if (text := stored(jobs, job_id, kind)) is not None:  # Drawn while this request waited.
-        return text
+def draw(jobs: Jobs, job_id: str, kind: Kind) -> bytes:
+    if (content := stored(jobs, job_id, kind)) is not None:  # Drawn while this request waited.
+        return content
     state, mailbox = jobs.get(job_id).status.state, jobs.state.scratch()
     try:
-        reason = _REASONS.get(state, "running")
-        child = ChildProcess(f"rendering:{kind}", jobs.state.folder(job_id), reason, mailbox)
-        child.wait(_DRAW_SECONDS)
-        child.kill()
-        found = Found.read(mailbox)
-        if found is None or found.text is None:
+        reason, made = _REASONS.get(state, "running"), mailbox / kind
+        child = ChildProcess("rendering:render", kind, jobs.state.folder(job_id), reason, made)
+        child.finish(_DRAW_SECONDS)
+        if not made.exists():
             jobs.get(job_id)  # It may have been deleted meanwhile.
+            if (found := Found.read(mailbox)) and found.text:
+                raise RefusedError(409, found.text)
             raise RefusedError(500, f"the {kind} could not be made; the server's log says why")
+        content = made.read_bytes()
         if state in ENDED:
             with contextlib.suppress(OSError):
-                write(mailbox / kind, found.text)
-                (mailbox / kind).replace(_file(jobs, job_id, kind))
-        return found.text
+                made.replace(_file(jobs, job_id, kind))
+        return content
     finally:
         shutil.rmtree(mailbox, ignore_errors=True)
 
 
 def _file(jobs: Jobs, job_id: str, kind: Kind) -> Path:
-    folder = jobs.state.folder(job_id)
-    return folder.result if kind == "result" else folder.report
+    file: Path = getattr(jobs.state.folder(job_id), kind)
+    return file

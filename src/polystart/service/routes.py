@@ -1,30 +1,39 @@
-"""The routes under /v1/jobs.
+"""The routes under /v1/jobs, and /v1/preview.
 
 Work that blocks runs in threads, with a limit for each kind, so that no kind holds up another.
 """
 
 import io
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from anyio import CapacityLimiter, to_thread
 from fastapi import APIRouter, Depends, Header, Query, Request, Response
+from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse
+from pydantic import ValidationError
 from starlette.datastructures import UploadFile
 
 from polystart.service import intake, results
 from polystart.service.access import REPORT_POLICY
 from polystart.service.errors import RefusedError
 from polystart.service.jobs import Jobs
-from polystart.service.schemas import JobPage, JobResult, JobStatus, Refusal
+from polystart.service.schemas import JobPage, JobResult, JobStatus, Preview, PreviewOptions, Refusal
 from polystart.service.state import JOB_FILE
 
-_AT_ONCE = {"submit": 4, "result": 2, "report": 2}
+_AT_ONCE = {"submit": 4, "preview": 2} | dict.fromkeys(get_args(results.Kind), 2)
 _FILE = {"type": "string", "format": "binary"}
 _FORM = {
     "type": "object",
     "required": ["job"],
     "properties": {"job": _FILE, "files": {"type": "array", "items": _FILE}},
 }
+_PREVIEW_FORM = {
+    "type": "object",
+    "required": ["file"],
+    "properties": {"file": _FILE, **PreviewOptions.model_json_schema()["properties"]},
+}
+_LONGEST_FIELD = 100_000
+_MOST_FIELDS = 1000
 
 
 def new_limiters() -> dict[str, CapacityLimiter]:
@@ -40,17 +49,44 @@ def _refusals(*codes: int) -> dict[int | str, dict[str, Any]]:
     return {code: {"model": Refusal} for code in codes}
 
 
+def _takes(form: dict[str, Any]) -> dict[str, Any]:
+    return {"requestBody": {"required": True, "content": {"multipart/form-data": {"schema": form}}}}
+
+
+def _gives(media_type: str) -> dict[int | str, dict[str, Any]]:
+    return {200: {"content": {media_type: {}}}, **_refusals(404, 409)}
+
+
 Table = Annotated[Jobs, Depends(_jobs)]
 router = APIRouter(prefix="/v1/jobs", responses=_refusals(401, 422))
+preview_router = APIRouter(responses=_refusals(401, 413, 422))
+
+
+@preview_router.post("/v1/preview", openapi_extra=_takes(_PREVIEW_FORM))
+async def preview(request: Request, jobs: Table) -> Preview:
+    """How a job would read a data file, and which names of a formula are its columns."""
+    async with request.form(
+        max_files=1, max_fields=_MOST_FIELDS, max_part_size=_LONGEST_FIELD
+    ) as form:
+        if not isinstance(file := form.get("file"), UploadFile):
+            raise RefusedError(422, "send the data as the multipart/form-data part named file")
+        fields = {key: form[key] for key in form if key != "file"}
+        try:
+            options = PreviewOptions.model_validate(
+                fields | {"columns": form.getlist("columns") or None}
+            )
+        except ValidationError as error:
+            raise RequestValidationError(error.errors()) from None
+        return await to_thread.run_sync(
+            intake.preview, jobs, _upload(file), options, limiter=request.state.limiters["preview"]
+        )
 
 
 @router.post(
     "",
     status_code=201,
     responses={200: {"model": JobStatus, "description": "A repeat"}} | _refusals(409, 413, 429),
-    openapi_extra={
-        "requestBody": {"required": True, "content": {"multipart/form-data": {"schema": _FORM}}}
-    },
+    openapi_extra=_takes(_FORM),
 )
 async def submit(
     request: Request,
@@ -127,10 +163,28 @@ async def report(request: Request, jobs: Table, job_id: str) -> Response:
     return HTMLResponse(page, headers={"Content-Security-Policy": REPORT_POLICY})
 
 
-async def _fetch(request: Request, jobs: Jobs, job_id: str, kind: results.Kind) -> str:
+@router.get("/{job_id}/plot.png", response_class=Response, responses=_gives("image/png"))
+async def plot(request: Request, jobs: Table, job_id: str) -> Response:
+    """The data and the best fit."""
+    return Response(await _fetch(request, jobs, job_id, "plot"), media_type="image/png")
+
+
+@router.get("/{job_id}/parameters.csv", response_class=Response, responses=_gives("text/csv"))
+async def parameters(request: Request, jobs: Table, job_id: str) -> Response:
+    """A row for each parameter of the best fit, with its standard error and 95% interval."""
+    return Response(await _fetch(request, jobs, job_id, "parameters"), media_type="text/csv")
+
+
+@router.get("/{job_id}/fitted.csv", response_class=Response, responses=_gives("text/csv"))
+async def fitted(request: Request, jobs: Table, job_id: str) -> Response:
+    """A row for each observation, with its fitted value and residual."""
+    return Response(await _fetch(request, jobs, job_id, "fitted"), media_type="text/csv")
+
+
+async def _fetch(request: Request, jobs: Jobs, job_id: str, kind: results.Kind) -> bytes:
     limiter = request.state.limiters[kind]
-    text = await to_thread.run_sync(results.stored, jobs, job_id, kind)
-    return text or await to_thread.run_sync(results.draw, jobs, job_id, kind, limiter=limiter)
+    content = await to_thread.run_sync(results.stored, jobs, job_id, kind)
+    return content or await to_thread.run_sync(results.draw, jobs, job_id, kind, limiter=limiter)
 
 
 @router.post("/{job_id}/cancel", responses=_refusals(404))

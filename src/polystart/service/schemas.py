@@ -1,4 +1,4 @@
-"""The bodies of the service's answers. A number that is not finite is null."""
+"""The bodies of the service's requests and answers. A number that is not finite is null."""
 
 from datetime import datetime
 from typing import Any, Literal, TypeAlias
@@ -18,6 +18,8 @@ class Refusal(BaseModel):
 class Minimum(BaseModel):
     params: dict[str, float | None]
     stderr: dict[str, float | None]
+    lower: dict[str, float | None] | None = Field(default=None, description="Of 95% intervals")
+    upper: dict[str, float | None] | None = None
     cost: float | None = Field(description="Half the sum of squares")
     hits: int = Field(description="Starts that ended here")
     status: str
@@ -64,6 +66,7 @@ class JobResult(BaseModel):
     message: str
     stop_reason: str | None
     minima: list[Minimum]
+    statistics: dict[str, int | float | None] | None = None
     counts: dict[str, int]
     unidentifiable: list[str]
     correlation: dict[str, dict[str, float | None]]
@@ -75,6 +78,41 @@ class JobResult(BaseModel):
     fixed: dict[str, float]
     data: list[dict[str, Any]]
     warnings: list[str]
+
+
+class PreviewOptions(BaseModel, extra="forbid"):
+    """All but `formula` are the keys of a job's `[[data]]`."""
+
+    formula: str | None = None
+    sheet: str | None = None
+    table: int | None = Field(default=None, ge=1)
+    header_line: int | None = Field(default=None, ge=1)
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    columns: list[str] | None = None
+
+
+class Column(BaseModel):
+    name: str
+    values: list[float | None] = Field(description="On each of `lines`; null if missing")
+    mistake: str | None = Field(description="Why a model cannot use it. It then has no values")
+
+
+class FormulaReading(BaseModel):
+    columns: dict[str, str] = Field(default={}, description="The column that a name stands for")
+    parameters: list[str] = []
+    warnings: list[str] = []
+    mistake: str | None = None
+
+
+class Preview(BaseModel):
+    columns: list[Column] = Field(description="The first 30")
+    lines: list[int] = Field(description="Where the first 80 and last 20 rows are in the file")
+    n_rows: int
+    n_columns: int
+    notices: list[str] = Field(description="What was guessed or left out")
+    formula: FormulaReading | None = None
 
 
 class Limits(BaseModel):

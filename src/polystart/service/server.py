@@ -8,6 +8,7 @@ import socket
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import uvicorn
@@ -41,7 +42,8 @@ def serve(
     os.environ.update(dict.fromkeys(_ONE_THREAD, "1"))
     place = EmbeddedCluster(state.scratch(), cluster) if isinstance(cluster, int) else cluster
     processes.prepare()
-    jobs = Jobs(state, policy, place)
+    # With a cluster of the operator's, the server's machine is not meant for solving.
+    jobs = Jobs(state, replace(policy, head_start=isinstance(place, EmbeddedCluster)), place)
     with ExitStack() as stack:
         link = (lambda: dashboard) if dashboard else _dashboard(place, state, stack)
         config = uvicorn.Config(

@@ -74,6 +74,18 @@ class Folder:
     def report(self) -> Path:
         return self.path / "report.html"
 
+    @property
+    def plot(self) -> Path:
+        return self.path / "plot.png"
+
+    @property
+    def parameters(self) -> Path:
+        return self.path / "parameters.csv"
+
+    @property
+    def fitted(self) -> Path:
+        return self.path / "fitted.csv"
+
 
 class StateDirectory:
     """Locked against other servers until this process ends."""
@@ -158,12 +170,12 @@ class StateDirectory:
         return remains
 
 
-def write(file: Path, text: str, *, durable: bool = True) -> None:
+def write(file: Path, content: str | bytes, *, durable: bool = True) -> None:
     """Replace a file in one step. Only its owner can read it."""
     draft = file.with_name(f"{file.name}.draft")
     descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600)
-    with os.fdopen(descriptor, "w", encoding="utf-8") as stream:
-        stream.write(text)
+    with os.fdopen(descriptor, "wb") as stream:
+        stream.write(content.encode() if isinstance(content, str) else content)
     if durable:
         _sync(draft)
     draft.replace(file)

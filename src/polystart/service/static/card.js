@@ -1,11 +1,11 @@
 // One job in the list. It is updated in place, so that focus and scrolling survive a refresh.
 
+import { showOutcome, withdrawOutcome } from "./outcome.js";
 import { ask, jobPath } from "./requests.js";
-import { count, number, write } from "./text.js";
+import { count, number, row, write } from "./text.js";
 
 const template = document.querySelector("#job");
 const dialog = document.querySelector("#confirm");
-const ENDED = ["done", "failed", "cancelled"];
 const WHEN = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });
 
 export class Card {
@@ -25,6 +25,7 @@ export class Card {
       this.setOpen(!this.isOpen);
       refresh();
     });
+    this.#part(".show").addEventListener("click", () => showOutcome(this.#job));
     this.#part(".cancel").addEventListener("click", () => this.#act("POST", "/cancel"));
     this.#part(".delete").addEventListener("click", async () => {
       if (await confirmDeletion(this.#job.title)) this.#act("DELETE", "");
@@ -43,7 +44,7 @@ export class Card {
   show(job) {
     this.#job = job;
     const { done, total, open_ended: open } = job.progress;
-    const ended = ENDED.includes(job.state);
+    const ended = job.finished !== null;
     this.element.dataset.state = job.state;
     write(this.#part("h3"), job.title);
     write(this.#part(".state"), job.state);
@@ -56,6 +57,7 @@ export class Card {
     if (open && job.state === "running") this.#part("progress").removeAttribute("value");
     else this.#part("progress").value = total && !open ? done / total : 0;
     this.#part(".actions").ariaLabel = job.title;
+    this.#part(".show").hidden = !ended || job.best_cost === null;
     this.#part(".report").hidden = !job.has_result;
     if (ended && document.activeElement === this.#part(".cancel")) this.#part(".toggle").focus();
     this.#part(".cancel").hidden = ended;
@@ -87,6 +89,7 @@ export class Card {
     write(this.#part(".trouble"), "");
     try {
       await ask(jobPath(this.#job.id) + suffix, { method });
+      if (method === "DELETE") withdrawOutcome(this.#job.id);
     } catch (error) {
       write(this.#part(".trouble"), error.message);
     }
@@ -96,12 +99,6 @@ export class Card {
   #part(selector) {
     return this.element.querySelector(selector);
   }
-}
-
-function row(tag, texts) {
-  const line = document.createElement("tr");
-  for (const text of texts) write(line.appendChild(document.createElement(tag)), text);
-  return line;
 }
 
 function confirmDeletion(title) {

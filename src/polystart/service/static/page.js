@@ -1,9 +1,11 @@
 // The list of jobs, a page at a time, kept up to date while the tab is in view.
 
 import { Card } from "./card.js";
+import { onFitSubmitted } from "./fit-form.js";
+import { showLimits } from "./limits.js";
 import { Unreachable, ask, jobPath } from "./requests.js";
-import { count, write } from "./text.js";
-import { onSubmitted, showLimits } from "./upload.js";
+import { count, part, write } from "./text.js";
+import { onSubmitted } from "./upload.js";
 
 const PAGE_SIZE = 10;
 const REFRESH_MS = 1000;
@@ -11,7 +13,6 @@ const OUTAGE =
   "The service cannot be reached, so this page may be out of date. " +
   "Accepted jobs resume when it is back. Trying again…";
 
-const part = (id) => document.getElementById(id);
 const cards = new Map();
 let cursors = []; // Of each page after the first, up to the one shown.
 let next = null;
@@ -97,5 +98,6 @@ onSubmitted((job) => {
   justSubmitted = job.id;
   turnTo([]);
 });
+onFitSubmitted(() => turnTo([]));
 history.replaceState(null, "", location.pathname); // Drop the sign-in form's fragment.
 refresh();

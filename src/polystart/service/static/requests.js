@@ -10,7 +10,7 @@ export function jobPath(id) {
   return `v1/jobs/${encodeURIComponent(id)}`;
 }
 
-export async function ask(path, { method = "GET", headers = {}, body } = {}) {
+export async function ask(path, { method = "GET", headers = {}, body, patient = false } = {}) {
   let response, text;
   try {
     response = await fetch(path, {
@@ -18,7 +18,7 @@ export async function ask(path, { method = "GET", headers = {}, body } = {}) {
       body,
       headers: { "X-Polystart": "1", ...headers },
       cache: "no-store",
-      signal: method === "GET" ? AbortSignal.timeout(PATIENCE_MS) : null,
+      signal: method === "GET" && !patient ? AbortSignal.timeout(PATIENCE_MS) : null,
     });
     text = await response.text();
   } catch {
@@ -30,6 +30,14 @@ export async function ask(path, { method = "GET", headers = {}, body } = {}) {
   if (typeof answer?.detail === "string") throw new Error(answer.detail);
   if ([502, 503, 504].includes(response.status)) throw new Unreachable();
   throw new Error(`The service answered HTTP ${response.status} ${response.statusText}`);
+}
+
+export function newKey() {
+  return crypto.getRandomValues(new Uint32Array(4)).join("-");
+}
+
+export function submitJob(body, key) {
+  return ask("v1/jobs", { method: "POST", body, headers: { "Idempotency-Key": key } });
 }
 
 function parsed(text) {

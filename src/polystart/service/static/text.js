@@ -1,8 +1,24 @@
 // Text for the page. What users wrote goes in through textContent, and no other way.
 
+export function part(id) {
+  return document.getElementById(id);
+}
+
 // Unchanged text is left alone, so that a selection lasts and an alert is not read out again.
 export function write(element, text) {
   if (element.textContent !== text) element.textContent = text;
+}
+
+export function element(tag, text) {
+  const made = document.createElement(tag);
+  write(made, text);
+  return made;
+}
+
+export function row(tag, texts) {
+  const line = document.createElement("tr");
+  line.append(...texts.map((text) => element(tag, text)));
+  return line;
 }
 
 export function count(value) {

@@ -1,7 +1,8 @@
-// The form that submits a job.
+// The form that submits a job file.
 
-import { Unreachable, ask } from "./requests.js";
-import { count, mebibytes, write } from "./text.js";
+import { checkSize } from "./limits.js";
+import { Unreachable, newKey, submitJob } from "./requests.js";
+import { write } from "./text.js";
 
 const form = document.querySelector("#upload");
 const button = form.querySelector("button");
@@ -9,18 +10,8 @@ const refusal = document.querySelector("#refusal");
 const accepted = document.querySelector("#accepted");
 const NAMED_FILE = /\b(?:file|python)["']?\s*=\s*(?:"([^"\n:]+)|'([^'\n:]+))/g;
 
-let limits = null;
 // Kept until the choice of files changes, so that submitting again cannot make a second job.
 let key = null;
-
-export function showLimits(info) {
-  limits = info.limits;
-  write(
-    document.querySelector("#limits"),
-    `Up to ${count(limits.files)} files, ${mebibytes(limits.upload_bytes)} in all, and ` +
-      `${count(limits.starts)} starts. Python models are ${info.allow_python ? "" : "not "}allowed.`,
-  );
-}
 
 export function onSubmitted(listener) {
   form.addEventListener("change", () => (key = null));
@@ -53,23 +44,14 @@ function setBusy(busy) {
 async function send() {
   const [job] = form.elements["job-file"].files;
   const files = [...form.elements["data-files"].files];
-  checkSize(job, files);
+  checkSize([job, ...files]);
   const body = new FormData();
   const content = await read(job);
   const named = namedFiles(content);
   body.append("job", new Blob([content]), job.name);
   for (const file of files) body.append("files", new Blob([await read(file)]), pathOf(file, named));
-  key ??= crypto.getRandomValues(new Uint32Array(4)).join("-");
-  return ask("v1/jobs", { method: "POST", body, headers: { "Idempotency-Key": key } });
-}
-
-// Before the upload: a server that refuses one half-way may only hang up.
-function checkSize(job, files) {
-  const size = files.reduce((sum, file) => sum + file.size, job.size);
-  if (limits && size > limits.upload_bytes) {
-    const most = mebibytes(limits.upload_bytes);
-    throw new Error(`the files hold ${mebibytes(size)}, but the service takes ${most}.`);
-  }
+  key ??= newKey();
+  return submitJob(body, key);
 }
 
 async function read(file) {

@@ -1,4 +1,4 @@
-"""Time the service's status calls with many jobs stored and the cluster busy."""
+"""Time a small fit on an idle service's page, and status calls on a full and busy service."""
 
 import random
 import shutil
@@ -22,15 +22,65 @@ starts = {}
 """
 _TARGET_MS = 100
 _PAUSE_SECONDS = 0.005
+_TARGET_FIT_SECONDS = 2
+_IDLE_SECONDS = 5
+_TIME_A_FIT = """async () => {
+    const began = performance.now(), earlier = document.querySelector("#plot img");
+    document.querySelector("#run").click();
+    while (performance.now() - began < 60000) {
+        await new Promise(requestAnimationFrame);
+        const plot = document.querySelector("#plot img");
+        if (plot && plot !== earlier && plot.naturalWidth && plot.checkVisibility()) {
+            return (performance.now() - began) / 1000;
+        }
+    }
+    throw new Error("no plot was shown");
+}"""
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--jobs", type=count, default=200, help="finished jobs stored")
     parser.add_argument("--busy", type=count, default=4, help="jobs that run meanwhile")
     parser.add_argument("--calls", type=count, default=300, help="to each route")
+    parser.add_argument("--fits", type=count, default=5, help="of the page's example")
+    parser.add_argument("--only", choices=("page", "status"), help="run one part")
 
 
 def run(arguments: Namespace) -> list[Target]:
+    parts = {"page": _time_the_page, "status": _time_status_calls}
+    chosen = [arguments.only] if arguments.only else parts
+    return [target for name in chosen for target in parts[name](arguments)]
+
+
+def _time_the_page(arguments: Namespace) -> list[Target]:
+    from playwright.sync_api import sync_playwright
+
+    from benchmarks.serving import Server
+
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Server(Path(folder) / "state") as server,
+        sync_playwright() as playwright,
+    ):
+        browser = playwright.chromium.launch(
+            executable_path=shutil.which("chromium") or shutil.which("chromium-browser"),
+            args=["--disable-background-networking"],
+        )
+        page = browser.new_page(extra_http_headers={"Authorization": f"Bearer {server.token}"})
+        page.goto(server.url)
+        page.get_by_role("button", name="Load an example").click()
+        page.locator("#names").wait_for()
+        time.sleep(_IDLE_SECONDS)  # The embedded cluster is still starting.
+        seconds = [page.evaluate(_TIME_A_FIT) for _ in range(arguments.fits)]
+    print_table(
+        "The page's example in Chromium, from the click on Fit to the parameters and the plot",
+        ("First fit, s", "Median", "Longest"),
+        [[f"{one:.2f}" for one in (seconds[0], np.median(seconds), max(seconds))]],
+    )
+    return [Target("A small fit on the page, longest, s", max(seconds), "at most", _TARGET_FIT_SECONDS)]
+
+
+def _time_status_calls(arguments: Namespace) -> list[Target]:
     from benchmarks.serving import Server, until
 
     with tempfile.TemporaryDirectory() as folder:

@@ -1,7 +1,11 @@
 """The web page, in Chromium, against a real service."""
 
+import csv
+import io
 import re
+import tomllib
 
+import openpyxl
 import pytest
 
 expect = pytest.importorskip("playwright.sync_api").expect
@@ -18,6 +22,11 @@ file = "runs/line.csv"
 [search]
 starts = {{}}
 """
+DROP = """(text) => {
+    const dataTransfer = new DataTransfer();
+    dataTransfer.items.add(new File([text], "noise.csv"));
+    document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
+}"""
 
 
 @pytest.fixture
@@ -113,6 +122,104 @@ def test_refusals_an_outage_and_a_lost_session_are_told_in_words(page, service):
     expect(page.get_by_role("alert")).to_contain_text("not this service's token")
     sign_in(page, service.token)
     expect(page.get_by_role("heading", name="New job")).to_be_visible()
+
+
+def choose(page, name, content):
+    file = {"name": name, "mimeType": "application/octet-stream", "buffer": content}
+    page.get_by_label("Drop a CSV").set_input_files(file)
+
+
+def download(page, name):
+    with page.expect_download() as started:
+        page.get_by_text(name, exact=True).click()
+    return started.value.path().read_text(encoding="utf-8-sig")
+
+
+def estimates(page):
+    expect(page.locator("#found")).to_be_visible()
+    rows = [row.split("\t") for row in page.locator("#estimates tbody tr").all_inner_texts()]
+    return {name: float(value) for name, value, *_ in rows}
+
+
+def test_the_example_is_fitted_from_the_keyboard(page):
+    page.get_by_role("button", name="Load an example").press("Enter")
+    expect(page.locator("#parameter-names")).to_have_text("room, excess, tau")
+    expect(page.locator("#column-names")).to_contain_text("Time is “Time (min)”")
+    expect(page.locator("#data-summary")).to_have_text("Read 25 rows and 2 columns.")
+    page.get_by_label("Formula").press("Enter")
+    expect(page.locator("#outcome-heading")).to_be_focused()
+    assert estimates(page) == pytest.approx({"room": 21, "excess": 65, "tau": 18}, rel=0.06)
+    expect(page.locator("#statistics")).to_contain_text("Degrees of freedom22")
+    expect(page.get_by_role("img", name="fitted curve")).not_to_have_js_property("naturalWidth", 0)
+    page.set_viewport_size({"width": 340, "height": 700})
+    assert page.evaluate("() => document.documentElement.scrollWidth") <= 340
+
+
+def test_a_workbook_becomes_a_job_in_which_text_stays_text(page):
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    for sheet, slope in ((book.active, 1), (book.create_sheet('Run "2"'), 2)):
+        for row in [("x", MARKUP), *((x, 1 + slope * x) for x in range(4))]:
+            sheet.append(row)
+    book.save(content)
+    choose(page, 'my "runs".xlsx', content.getvalue())
+    expect(page.locator("#data-mistake")).to_contain_text("“Sheet”")
+    page.get_by_label("Sheet").fill('Run "2"')
+    expect(page.locator("#rows tbody tr").last.locator("td")).to_have_text(["5", "3", "7"])
+    page.get_by_label("Formula").fill("y = a*(x")
+    expect(page.get_by_label("Formula")).to_have_attribute("aria-invalid", "true")
+    odd = '=1+"<b>\\'
+    formula = f"`{MARKUP}` = `{odd}` + b*x"
+    page.get_by_label("Formula").fill(formula)
+    page.get_by_label("Upper bound of b").fill("1,5")
+    page.get_by_role("button", name="Fit", exact=True).click()
+    expect(page.locator("#fit-refusal")).to_contain_text("Upper bound of b must be")
+    page.get_by_label("Upper bound of b").fill("1.5")
+    page.get_by_label(f"Start of {odd}").fill("2")
+    page.get_by_text("Constraints, error bars").click()
+    page.get_by_label("Constraints, one").fill(f"`{odd}` + b <= 3\n")
+    page.get_by_label("Sigma").fill("0.5")
+    page.get_by_label("Loss", exact=True).select_option("huber")
+    page.get_by_label("Outlier scale").fill("10")
+    assert tomllib.loads(download(page, "Download job")) == {
+        "version": 1,
+        "title": f"my _runs_.xlsx: {formula}",
+        "constraints": [f"`{odd}` + b <= 3"],
+        "loss": "huber",
+        "f_scale": 10,
+        "model": {"formula": formula},
+        "data": [{"file": "my _runs_.xlsx", "sheet": 'Run "2"', "sigma": 0.5}],
+        "parameters": {odd: {"start": 2}, "b": {"upper": 1.5}},
+    }
+    page.get_by_role("button", name="Fit", exact=True).click()
+    assert estimates(page) == pytest.approx({odd: 1.5, "b": 1.5})
+    assert page.locator("img:not(#plot img), b").count() == 0
+    parameters = list(csv.DictReader(io.StringIO(download(page, "Parameters (CSV)"))))
+    assert [row["parameter"] for row in parameters] == [f"'{odd}", "b"]
+    assert [float(row["value"]) for row in parameters] == pytest.approx([1.5, 1.5])
+    fitted = csv.DictReader(io.StringIO(download(page, "Fitted values and residuals (CSV)")))
+    assert [float(row["fitted"]) for row in fitted] == pytest.approx([1.5, 3, 4.5, 6])
+
+
+@pytest.mark.deploy
+def test_a_dropped_file_with_a_long_search_is_followed_and_stopped(page, service):
+    page.evaluate(DROP, "x,y\n" + "".join(f"{x},{x * x * 7919 % 101}\n" for x in range(300)))
+    expect(page.locator("#data-summary")).to_contain_text("Read 300 rows")
+    waves = " + ".join(f"a{i}*sin(w{i}*x^2 + p{i})" for i in range(6))
+    page.get_by_label("Formula").fill(f"y = {waves}")
+    page.get_by_role("button", name="Fit", exact=True).click()
+    card = page.get_by_role("listitem").filter(has_text="noise.csv")
+    try:
+        expect(page.locator("#outcome-state")).to_contain_text("starts so far")
+        expect(card.locator(".starts")).to_have_text(re.compile(r"[1-9][\d,]* so far"))
+        assert card.locator("progress").get_attribute("value") is None
+    finally:
+        page.get_by_role("button", name="Stop and keep").click()
+    expect(page.locator("#outcome-state")).to_contain_text("it was cancelled")
+    shown = estimates(page)
+    page.reload()
+    card.get_by_role("button", name="Result").click()
+    assert estimates(page) == shown
+    assert len(shown) == 18
 
 
 @pytest.mark.deploy

@@ -80,6 +80,7 @@ def test_the_cookie_reads_but_writes_only_with_the_header(service):
     ("job", "files", "cause"),
     [
         ("version = ", {}, "job.toml: not valid TOML"),
+        ("PK\x03\x04\x14", {}, "is a data file, not a job"),
         (JOB, {}, "'d.csv', which was not uploaded"),
         (JOB, {"d.csv": ""}, "d.csv"),
         (JOB.replace("d.csv", "../record.json"), {}, "outside the job's directory"),

@@ -24,7 +24,7 @@ def test_the_result_is_the_same_whether_or_not_the_time_suffices(tmp_path, monke
     assert (outcome is None) == (seconds == 0)
     outcome = outcome or solve(fit_with(), run_dir=tmp_path, workers=0, most_starts=1000)
     assert as_json(outcome.result) == as_json(solve(fit_with(), workers=0, most_starts=1000).result)
-    assert outcome.result.params["k"] == pytest.approx(0.49686, rel=1e-4)
+    assert outcome.result.x[1] == pytest.approx(0.49686, rel=1e-4)
 
 
 def test_a_given_number_of_starts_is_left_to_the_cluster(tmp_path):

@@ -22,7 +22,7 @@ _FIRST_ROWS, _LAST_ROWS = 80, 20
 def preview(
     folder: Folder, name: str, options: PreviewOptions, policy: Policy, mailbox: Path
 ) -> None:
-    keys = options.model_dump(exclude={"formula"})
+    keys = options.model_dump(exclude={"formula"}, exclude_none=True)
     data = Data(name=name, file=str(folder.inputs / name), **keys)
     try:
         found = _table(open_source(data, name), folder)
@@ -53,7 +53,7 @@ def _table(source: Source, folder: Folder) -> Preview:
         for part in parts
         for name, column in part.columns.items()
     }
-    notices = [source.notice, *(part.notice for part in parts)]
+    notices = [getattr(source, "notice", None), *(part.notice for part in parts)]
     return Preview(
         columns=[Column(name=n, values=values.get(n, []), mistake=mistakes.get(n)) for n in names],
         lines=shown.tolist(),

@@ -1,6 +1,7 @@
 """What a task does: solve each start of a batch."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from time import perf_counter
@@ -16,6 +17,7 @@ from polystart.local.reduced_solver import ReducedSolver, make_solver
 from polystart.local.solver import LocalSolver
 from polystart.minima.details import DetailCeiling, prune_details, size_of
 from polystart.minima.ranking import RankingRules
+from polystart.problem.losses import in_full
 from polystart.problem.outcomes import (
     TWINNED,
     Batch,
@@ -74,7 +76,7 @@ class BatchSolver:
         indices = batch.indices.tolist()
         ranking = self.ranking.among(indices)
         only_best, ceiling = ranking.n_best == 1 and self.note is None, DetailCeiling()
-        n_given, solve = ranking.n_given, self._row_solver(batch, rows, writer)
+        n_given, solve = ranking.n_given, self._row_solver(batch, rows, writer, steps)
         held, lowest, deadline = 0, INF, perf_counter() + batch.seconds
         for row, index in enumerate(indices):
             if (began := perf_counter()) > deadline and row:
@@ -103,16 +105,16 @@ class BatchSolver:
                 if held > _WORKING_BYTES and len(details) > 2 * ranking.n_best:
                     details, held = self._prune(rows[: row + 1], details, ranking), 0
         steps.begin(NO_STEP)
-        details = self._prune(outcomes.rows, details, ranking)
+        details = self._in_full(self._prune(outcomes.rows, details, ranking), rows, steps)
         outcomes.details = {indices[row]: kept for row, kept in details.items()}
         return outcomes
 
     def _row_solver(
-        self, batch: Batch, rows: Rows, writer: RowWriter
+        self, batch: Batch, rows: Rows, writer: RowWriter, steps: Steps
     ) -> Callable[[int, float], End]:
         """From a row of the batch, and the cost below which a detail is wanted, to its end."""
         if self.scout is not None or batch.bars is not None:
-            return partial(self._solve_adaptively, batch, rows)
+            return partial(self._solve_adaptively, batch, rows, steps)
         self._set_bar(INF)
         solve, start = self._solver.solve_one_of_many, writer.start
         return lambda row, detail_below: solve(start(row), detail_below)
@@ -121,18 +123,34 @@ class BatchSolver:
         if isinstance(self._solver, LocalSolver):
             self._solver.bar = bar
 
-    def _solve_adaptively(self, batch: Batch, rows: Rows, row: int, detail_below: float) -> End:
+    def _solve_adaptively(
+        self, batch: Batch, rows: Rows, steps: Steps, row: int, detail_below: float
+    ) -> End:
         solver, start = self._solver, batch.points[row].copy()
         self._set_bar(INF if batch.bars is None else batch.bars[row])
         scouted = Scouted(start)
         if self.scout is not None and not batch.is_scouted:
-            scouted = self.scout.look_around(int(batch.indices[row]), start)
+            # A timeout is sized for a solve, so each scan, and then the solve, has the whole of it.
+            restart_clock = partial(steps.begin, row)
+            scouted = self.scout.look_around(int(batch.indices[row]), start, restart_clock)
+            restart_clock()
         end = solver.solve_one_of_many(scouted.x, detail_below)
         end.nfev, end.njev = end.nfev + scouted.nfev, end.njev + scouted.njev
         # A failed start keeps its drawn point, so that trying it again repeats the scouting.
         if scouted.x is not start and end.error is None and end.status is not Status.NOT_FINITE:
             rows["x0"][row], rows["signs"][row] = scouted.x, TWINNED * scouted.has_twin
         return end
+
+    def _in_full(self, details: dict[int, Detail], rows: Rows, steps: Steps) -> dict[int, Detail]:
+        if (loss := self.problem.loss) is None:
+            return details
+        full = {}
+        for row, detail in details.items():
+            steps.begin(row)
+            with suppress(Exception):  # Only a model that is not deterministic can fail here.
+                full[row] = in_full(loss, detail, rows["x"][row])
+        steps.begin(NO_STEP)
+        return full
 
     def _prune(
         self, rows: Rows, details: dict[int, Detail], ranking: RankingRules

@@ -6,10 +6,13 @@ until a round gains nothing. Neighbours, because a model's terms are usually lis
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from polystart.local.options import Options
 from polystart.problem.arrays import Floats, Ints
+from polystart.problem.problem import Function
 from polystart.problem.whiteness import LEAST_FREEDOM, is_white
 from polystart.starts.scouting.linearity import Linearity
 from polystart.starts.scouting.polish import Polisher
@@ -52,19 +55,30 @@ _SUBSET, _SUBSET_A_VARIABLE = 256, 16
 """Rows that screen large data at first. Every eight starts, as many again join them."""
 
 
+class Outfit(NamedTuple):
+    """What all the trips of a search share."""
+
+    survey: Survey
+    prior: Callable[[], Floats]
+    options: Options
+
+
 class Trip:
     def __init__(
         self,
-        survey: Survey,
-        prior: Callable[[], Floats],
+        outfit: Outfit,
+        function: Function,
         generator: "np.random.Generator",
-        precision: float,
         position: int,
     ) -> None:
-        setup = survey.setup
-        self._survey, self._prior, self._generator = survey, prior, generator
-        self._lower, self._upper, self._precision = setup.start_lower, setup.start_upper, precision
-        function, size = setup.problem.residuals, max(_SUBSET, _SUBSET_A_VARIABLE * setup.problem.n)
+        survey, self._prior, options = outfit
+        setup, self._survey, self._generator = survey.setup, survey, generator
+        self._lower, self._upper, self._precision = (
+            setup.start_lower,
+            setup.start_upper,
+            options.function_precision,
+        )
+        size = max(_SUBSET, _SUBSET_A_VARIABLE * setup.problem.n)
         self._whole: Separated | None = None
         """All the rows, if the trip works on some."""
         rows = survey.subset(size * (1 + position // _PERIOD), generator)
@@ -72,6 +86,7 @@ class Trip:
             self._whole = Separated(function, setup.problem, self._lower, self._upper)
             function = function.on_rows(rows)
         self._model = Separated(function, setup.problem, self._lower, self._upper)
+        self._model.most_calls = options.max_calls or np.inf
         self._axes, self._counts_rows = survey.axes, position % _PERIOD in _BY_ROW_NUMBER
         self._is_hasty = position < _HASTY
         self._pool = np.empty(0)
@@ -85,11 +100,13 @@ class Trip:
         more = 0 if whole is None else whole.sampler.value_calls
         return sampler.value_calls + more, sampler.jacobian_calls
 
-    def run(self, start: Floats, *, afresh: bool) -> tuple[Floats, bool] | None:
+    def run(
+        self, start: Floats, on_scan: Callable[[], None], *, afresh: bool
+    ) -> tuple[Floats, bool] | None:
         """The point, and whether it has a twin. None if this is no fit, or has no value."""
         model = self._model
-        first = model.residuals(start)
-        if 0 < model.sampler.size < max(_LEAST_ROWS, model.n + 2):
+        self._on_scan, first = on_scan, model.residuals(start)
+        if model.sampler.size and not self._has_data():
             return None
         if not self._axes and first is not None and self._counts_rows:
             numbers = np.arange(len(first))
@@ -112,6 +129,9 @@ class Trip:
         has_twin = move_to_plainest(model, self._nonlinear.tolist(), _EXACT * self._survey.size)
         return np.array(model.x), has_twin
 
+    def _has_data(self) -> bool:
+        return self._model.sampler.size >= max(_LEAST_ROWS, self._model.n + 2)
+
     def _separate(self, start: Floats, *, is_telling: bool) -> bool:
         model, rows = self._model, self._survey.setup.problem.linear
         free = np.flatnonzero(self._lower < self._upper).tolist()
@@ -122,7 +142,7 @@ class Trip:
         if is_telling:
             points[0] = start
         linear, reach = Linearity(model, self._lower, self._upper).find(iter(points), candidates)
-        if not model.sampler.size:
+        if not self._has_data():
             return False
         model.separate(linear, reach)
         self._nonlinear = np.array(sorted(set(free) - set(linear.tolist())), np.intp)
@@ -228,6 +248,7 @@ class Trip:
 
     def _draw(self, variables: Ints, count: int, *, with_favourites: bool = False) -> Floats:
         """From the pool, where that is within a variable's range, and else from the prior."""
+        self._on_scan()
         generator, pool = self._generator, self._pool
         shape, has_axes = (count, len(variables)), bool(self._axes)
         values = pool[generator.integers(len(pool), size=shape)]

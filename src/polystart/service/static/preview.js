@@ -58,8 +58,8 @@ async function fetchPreview() {
 function showData(preview) {
   part("rows").hidden = !preview;
   write(part("data-summary"), preview ? summary(preview) : "");
-  const unusable = preview?.columns.flatMap(({ mistake }) => mistake ?? []) ?? [];
-  const notices = [...(preview?.notices ?? []), ...new Set(unusable)];
+  const unusable = new Set(preview?.columns.flatMap(({ mistake }) => mistake ?? []));
+  const notices = [...(preview?.notices ?? []), ...[...unusable].map((why) => `Only if the formula uses the column: ${why}`)];
   write(part("data-notices"), inFormTerms(notices.join("\n")));
   if (!preview) return;
   const { columns, lines } = preview;

@@ -15,7 +15,7 @@ from polystart.cli.options import (
     parse_parameters,
     search_options,
 )
-from polystart.jobs.job import Data, Job, Model
+from polystart.jobs.job import READER_KEYS, Data, Job, Model
 from polystart.version import __version__
 
 _MODULE_OF = {"serve": "serve"} | dict.fromkeys(
@@ -86,7 +86,19 @@ def main() -> None:
 @click.option("--encoding", metavar="NAME", help="Such as cp1251.  [default: detected]")
 @click.option("--delimiter", metavar="CHARACTER", help="Between cells.  [default: detected]")
 @click.option("--decimal", metavar="CHARACTER", help="Point or comma.  [default: detected]")
-@click.option("--columns", metavar="A,B,...", help="Names for a file with no header.")
+@click.option(
+    "--columns", metavar="A,B,...", help="Names for the columns; repeat one for replicates."
+)
+@click.option(
+    "--table", type=click.IntRange(min=1), metavar="N", help="Which of a file's tables, from 1."
+)
+@click.option(
+    "--header-line",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="The line with the names, from 1.",
+)
+@click.option("--date-order", metavar="ORDER", help="dmy, mdy or ymd.  [default: detected]")
 def fit(data: Path, model: str, **given: Any) -> None:
     """Fit an equation to a CSV, text or xlsx file.
 
@@ -107,14 +119,14 @@ def fit(data: Path, model: str, **given: Any) -> None:
     from polystart.cli.search_commands import search
 
     columns = given["columns"] and [name.strip() for name in given["columns"].split(",")]
-    passed = {key: given[key] for key in ("sheet", "encoding", "delimiter", "decimal")}
-    passed |= {key: given[key] for key in ("sigma", "weights")}
+    passed = {key: given[key] for key in (*READER_KEYS, "sigma", "weights")}
+    passed["columns"] = columns or None
     job = Job(
         title=model,
         model=Model(formula=model),
         parameters=parse_parameters(given["param"]),
         constraints=list(given["constraint"]),
-        data=[Data(name=data.name, file=str(data), columns=columns or None, **passed)],
+        data=[Data(name=data.name, file=str(data), **passed)],
     )
     search(overridden(job, given), given)
 

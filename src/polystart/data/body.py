@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 from polystart.data.cells import (
     Row,
@@ -12,134 +12,170 @@ from polystart.data.cells import (
     is_summary_label,
     is_text,
     is_unit,
+    is_word,
+    pick,
     quoted,
 )
-from polystart.data.layout import HeaderLayout, pick
+from polystart.data.header import Header, Shape
+from polystart.data.times import is_time
 from polystart.problem.input_errors import InputError
 
 _NUMBER_STARTS = frozenset("0123456789+-.")
 _TOTAL = re.compile(r"\s*(grand |sub-?)total", re.IGNORECASE)
-
-
-def _summary_label(cells: list[str]) -> str:
-    first = next(cell for cell in cells if cell.strip())
-    return first.strip().lower() if is_summary_label(first) else ""
+_LIKE_TOTALS = "labelled like totals, which a leading # would leave out"
+_SUMMARIES = "of totals under the data"
 
 
 class Body:
     """One pass over the rows under the header, which records what it leaves out."""
 
-    def __init__(self, source: str, layout: HeaderLayout, delimiter: str | None) -> None:
-        self._source, self._layout, self._delimiter = source, layout, delimiter
-        self._width = len(layout.names)
-        self._named_width = max((c + 1 for c, name in enumerate(layout.names) if name), default=0)
-        self._labels = [c for c in range(self._width) if c not in layout.numeric]
+    def __init__(
+        self, source: str, shape: Shape, header: Header, used: Collection[int], width: int
+    ) -> None:
+        """`width` counts the columns up to the last that has a name or is a replicate."""
+        self._source, self._shape, self._header, self._used = source, shape, header, used
+        self._width, self._named_width = len(header.names), width
+        self._labels = [c for c in range(self._width) if c not in shape.numeric]
         self._label_uses: Counter[str] = Counter()
+        self._heading: list[list[str]] = []
+        # Rows that are harmless under the data, and errors among them.
+        self._strays: list[tuple[int, str, str]] = []
+        self._misfits: list[tuple[int, str]] = []
         self.left_out: dict[str, list[int]] = defaultdict(list)
         self.doubtful: dict[str, list[int]] = defaultdict(list)
 
+    @property
+    def categories(self) -> set[str]:
+        """A label that recurs, such as "total" beside "free", may be a category of the data."""
+        return {label for label, uses in self._label_uses.items() if uses > 1}
+
     def data(self, rows: Iterable[Row]) -> Iterator[Row]:
-        """Yield the rows of data, each with a cell for every column."""
-        width, first = self._width, self._layout.numeric[0]
+        """Yield the rows that may be data, each with a cell for every column."""
+        width, first = self._width, min(self._shape.numeric[0], self._width - 1)
         labels = [column for column in self._labels if column < first]
         spare = self._named_width if self._named_width < width else 0
-        held: list[Row] = []  # notes and totals, unless more data follow
         started = False
         for row in rows:
             line, cells = row
-            ordinary = (
+            if line <= self._header.after:
+                self._heading.append(cells)
+            elif (
                 len(cells) == width
                 and cells[first].lstrip(" +-.")[:1].isdigit()
                 and not (spare and cells[spare])
                 and not (first and is_comment(cells))
                 and not (labels and any(is_summary_label(cells[c]) for c in labels))
-            )
-            if not ordinary:
-                if self._is_skipped(line, cells):
-                    continue
-                if self._is_note(cells) or _summary_label(cells):
-                    held.append(row)
-                    continue
-            if held:
-                yield from self._release(held, started)
-                held = []
-            started = True
-            yield row if ordinary else self._to_width(line, cells)
-        yield from self._footer(held)
+            ):
+                started = True
+                yield row
+            elif not self._is_skipped(line, cells) and not self._is_stray(line, cells, started):
+                started = True
+                yield self._to_width(line, cells)
 
-    def _footer(self, held: list[Row]) -> Iterator[Row]:
-        # A label that recurs, such as "total" beside "free", may be a category of the data.
-        uses = self._label_uses + Counter(_summary_label(cells) for _, cells in held)
-        for line, cells in held:
-            label = _summary_label(cells)
-            if uses[label] > 1 and not self._is_note(cells):
-                yield self._keep_labelled(line, cells)
-            else:
-                self.left_out[f"of {'totals' if label else 'text'} under the data"].append(line)
+    def end_at(self, last: int, summaries: list[int]) -> None:
+        """Settle what was put aside, now that the last line of data is known."""
+        errors = [*self._misfits, *((line, error) for line, _, error in self._strays)]
+        if errors and min(errors)[0] <= last:
+            line, error = min(errors)
+            raise InputError(f"{self._source}, line {line}: {error}")
+        for line, kind, _ in self._strays:
+            self.left_out[kind].append(line)
+        self.left_out[_SUMMARIES] = sorted(self.left_out[_SUMMARIES] + summaries)
+        for lines in self.doubtful.values():
+            lines[:] = [line for line in lines if line <= last]
 
-    def _keep_labelled(self, line: int, cells: list[str]) -> Row:
-        self._label_uses[_summary_label(cells)] += 1
-        self.doubtful["labelled like totals, which a leading # would leave out"].append(line)
-        return self._to_width(line, cells)
-
-    def _release(self, held: list[Row], started: bool) -> Iterator[Row]:
-        for line, cells in held:
-            if not self._is_note(cells):
-                yield self._keep_labelled(line, cells)
-            elif not started:
-                self.left_out["of units or text under the header"].append(line)
-            else:
-                raise InputError(
-                    f"{self._source}, line {line}: {quoted(' '.join(cells))} is text between "
-                    "rows of data. Start the line with #, or give each table its own file"
-                )
+    def doubt_labels(self, lines: Iterable[int]) -> None:
+        self.doubtful[_LIKE_TOTALS] = sorted({*self.doubtful[_LIKE_TOTALS], *lines})
 
     def _is_skipped(self, line: int, cells: list[str]) -> bool:
         if not any(map(str.strip, cells)):
             return True
-        has_numbers = any(map(is_number, pick(cells, self._layout.numeric)))
+        has_numbers = any(map(is_number, pick(cells, self._shape.numeric)))
+        is_header = cells in self._heading or [*map(str.strip, cells)] == self._header.names
+        if is_header and not has_numbers and not is_rule(cells):
+            self.left_out["repeating the header"].append(line)
+            return True
         if is_comment(cells):
             if has_numbers and 0 in self._labels and re.match(r"#\w", cells[0]):
                 return False
             if has_numbers and len(cells) >= self._width:
                 self.left_out["marked as a comment"].append(line)
-            return True
-        if not has_numbers and [cell.strip() for cell in cells] == self._layout.names:
-            self.left_out["repeating the header"].append(line)
+            elif self._header.is_commented and self._is_like_header(line, cells):
+                self.left_out["of comment that may head another table"].append(line)
             return True
         if any(map(_TOTAL.match, cells)):
             self.left_out["of totals"].append(line)
             return True
         return is_rule(cells)
 
+    def _is_like_header(self, line: int, cells: list[str]) -> bool:
+        n_words = sum(is_word(cell.lstrip("#%/! ")) for cell in cells)
+        return n_words == self._width and line > self._shape.sample[0][0]
+
+    def _is_stray(self, line: int, cells: list[str], started: bool) -> bool:
+        """Put aside a note, or a row whose label stands where the data have none."""
+        column, first = next((c, cell) for c, cell in enumerate(cells) if cell.strip())
+        text = quoted(" ".join(cells))
+        if self._is_note(cells):
+            if not started:
+                self.left_out["of units or text under the header"].append(line)
+                return True
+            error = (
+                f"{text} is text between rows of data. Start the line with #, or if another "
+                "table follows, give the line of its names with --header-line"
+            )
+        elif (
+            started and is_word(first) and not is_time(first) and self._has_no_place(column, cells)
+        ):
+            error = (
+                self._width_error(cells)
+                or f"{quoted(first)} is not a number. Correct it, or start the line with #"
+            )
+        else:
+            if is_summary_label(first):
+                self._label_uses[first.strip().lower()] += 1
+                self.doubtful[_LIKE_TOTALS].append(line)
+            return False
+        kind = _SUMMARIES if is_summary_label(first) else "of text under the data"
+        self._strays.append((line, kind, error))
+        return True
+
+    def _has_no_place(self, column: int, cells: list[str]) -> bool:
+        if column in self._used or self._width_error(cells):
+            return True
+        is_margin = not any(pick(row, [column])[0].strip() for _, row in self._shape.sample)
+        return is_margin and any(map(is_word, pick(cells, self._shape.numeric)))
+
     def _is_note(self, cells: list[str]) -> bool:
-        values = pick(cells, self._layout.numeric)
+        values = pick(cells, self._shape.numeric)
         first = next(cell for cell in cells if cell.strip()).strip()
         if is_number(first) or (first[0] in _NUMBER_STARTS and first[1:2].isdigit()):
             return False
-        if self._layout.aligned and len(cells) != self._width:
+        if self._shape.dialect.aligned and len(cells) != self._width:
             return is_text(first) and not all(map(is_number, values))
         if any(map(is_number, values)):
             return False
         return any(map(is_text, values)) or (is_unit(first) and is_text(first))
 
-    def _to_width(self, line: int, cells: list[str]) -> Row:
+    def _width_error(self, cells: list[str]) -> str:
+        delimiter, aligned = self._shape.dialect.delimiter, self._shape.dialect.aligned
         extra = [cell.strip() for cell in cells[self._width :] if cell.strip()]
-        is_sheet = self._delimiter is None
-        spilled = extra and not is_sheet and not is_comment(extra)
-        if self._delimiter == "," and any(map(is_number, cells[self._named_width :][:1])):
+        spilled = extra and delimiter is not None and not is_comment(extra)
+        if delimiter == "," and any(map(is_number, cells[self._named_width :][:1])):
             spilled = True  # part of a number, under a header that ends with a comma
-        if spilled or (self._layout.aligned and len(cells) < self._width):
-            remedy = (
-                "Write NA for a missing value, or give the separator with --delimiter"
-                if self._layout.aligned
-                else f"Put quotes around values that contain {self._delimiter!r}, "
-                "or name every column with --columns"
-            )
-            raise InputError(
-                f"{self._source}, line {line}: {len(cells)} values for "
-                f"{self._named_width} columns. {remedy}"
-            )
-        if len(cells) < self._width and not is_sheet:
+        if not spilled and not (aligned and len(cells) < self._width):
+            return ""
+        remedy = (
+            "Write NA for a missing value, or give the separator with --delimiter"
+            if aligned
+            else f"Put quotes around values that contain {delimiter!r}, such as thousands, "
+            "or name every column with --columns, repeating a name for replicates"
+        )
+        return f"{len(cells)} values for {self._named_width} columns. {remedy}"
+
+    def _to_width(self, line: int, cells: list[str]) -> Row:
+        if error := self._width_error(cells):
+            self._misfits.append((line, error))  # unless it proves a summary, labelled at its end
+        elif len(cells) < self._named_width and self._shape.dialect.delimiter is not None:
             self.doubtful["cut short, taking the last cells as empty"].append(line)
         return line, cells + [""] * (self._width - len(cells))

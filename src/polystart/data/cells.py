@@ -1,10 +1,14 @@
 """What the text of one cell is: a number, a missing value, a unit or a label."""
 
+import math
 import re
+from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 # A line number, counted from 1, and that line's cells.
 Row: TypeAlias = tuple[int, list[str]]
+# Names the file, line and column of the cell with this index.
+Locate: TypeAlias = Callable[[int], str]
 
 COMMENT_MARKS = ("#", "%", "//", "!")
 _MISSING = frozenset(
@@ -19,11 +23,15 @@ _LOOK_ALIKES = str.maketrans(
 )
 _NUMBER = re.compile(r"'?[+-]?[.,]?\d(?:[\d.,']| (?=\d{3}))*(?:[eEdD][+-]?\d+|[+-]\d{3})?")
 _DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d{2,4}")
+# Not a word: a damaged number such as O.5, an infinity, or a spreadsheet's formula or error.
+_WORD = re.compile(
+    r"(?![+-]?inf(?:inity)?$|[OolI][.,]\d|[=#<>])(?:\W{0,2}|\d\d?\W{1,2})[^\W\d_]|±", re.IGNORECASE
+)
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[^\s/]{0,6}/\S{1,10}|.{0,4}[%°^²³].{0,6}|[-1]?"
     r"|[fpnuµμmcdhkMG]?(?:[msgAKNJWVMLlΩ]|mol|Hz|Pa|eV|bar|Da|[Oo]hm)"
     r"|(?i:(?:sec|second|min|minute|hr|hour|day|week|yr|year|count|unit|volt|met(?:er|re))s?"
-    r"|h|d|c|deg ?[cf]?|rad|pp[mb]|rpm|psi|atm|torr|db|a\.?u\.?|cp[sm]|od|r[fl]u|usd|eur)"
+    r"|h|d|c|deg ?[cf]?|rad|pp[mb]|rpm|psi|atm|torr|db|a\.?u\.?|cp[sm]|od|m?au|r[fl]u|usd|eur)"
 )
 _SUMMARY = re.compile(
     r"(?:(?:grand |sub-?)?totals?|sum|summe|gesamt|somme|mean|average|avg|mittelwert|median"
@@ -51,6 +59,22 @@ def is_text(cell: str) -> bool:
     return not is_number(cell) and not is_missing(cell)
 
 
+def is_word(cell: str) -> bool:
+    """Say whether the cell could be a label or a name, in any script."""
+    return bool(_WORD.match(cell.strip())) and is_text(cell)
+
+
+def rough_number(cell: str) -> float:
+    """Read the cell well enough to compare it with another; NaN if it is no plain number."""
+    cell = plain(cell)
+    if "." in cell and "," in cell:
+        cell = cell.replace(min(".,", key=cell.rindex), "")
+    try:
+        return float(cell.replace(",", ".")) if is_number(cell) else math.nan
+    except ValueError:
+        return math.nan
+
+
 def is_unit(cell: str) -> bool:
     return bool(_UNIT.fullmatch(cell.strip()))
 
@@ -68,6 +92,10 @@ def is_comment(cells: list[str]) -> bool:
 def is_rule(cells: list[str]) -> bool:
     """Say whether the row only underlines another."""
     return bool(re.fullmatch(r"[-=_+|:*\s]+", "".join(cells))) and max(map(len, cells)) > 1
+
+
+def pick(cells: list[str], columns: Sequence[int]) -> list[str]:
+    return [cells[column] if column < len(cells) else "" for column in columns]
 
 
 def quoted(cell: str, longest: int = 40) -> str:

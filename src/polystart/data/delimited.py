@@ -4,11 +4,13 @@ import codecs
 import csv
 import io
 import re
+import sys
 from collections.abc import Iterator
-from itertools import chain
+from functools import cached_property
+from itertools import chain, islice
 
 from polystart.data import limits
-from polystart.data.cells import COMMENT_MARKS, Row
+from polystart.data.cells import COMMENT_MARKS, Row, is_number
 from polystart.problem.input_errors import InputError
 
 WHITESPACE = " "
@@ -19,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_QUOTED_ROW_NUMBER = re.compile(rb'\n"\d+"[,;\t ].*[^"\n]\n')
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 
 
@@ -40,17 +43,37 @@ class Text:
         self._content = text.encode(errors="replace")
         self._refuse_long_lines()
 
+    @cached_property
     def declared_delimiter(self) -> str | None:
-        """Return the delimiter that a first line such as `sep=;` gives."""
+        """The delimiter that a first line such as `sep=;` gives."""
         match = re.match(rb'"?sep=([^\n\w"])"?[,;\t]*\n', self._content, re.IGNORECASE)
         return match[1].decode() if match else None
 
-    def rows(self, delimiter: str, after: int = 0) -> Iterator[Row]:
-        """Yield the rows past line `after`, without the empty lines."""
-        lines = enumerate(io.TextIOWrapper(io.BytesIO(self._content), "utf-8"), 1)
+    @cached_property
+    def quotes_row_numbers(self) -> bool:
+        return bool(_QUOTED_ROW_NUMBER.search(self._content, 0, limits.MEGABYTE))
+
+    def rows_without_numbers(self, delimiter: str, after: int) -> Iterator[list[str]]:
+        """Yield the cells of such lines past line `after`, far sooner than `rows` would."""
+        stream = io.BytesIO(self._content)
+        start = sum(map(len, islice(stream, after)))
+        separator = None if delimiter == WHITESPACE else delimiter
+        gap = re.escape(delimiter) if separator else r"[ \t]"
+        number = rf'[ "]*[-+]?[.,]?\d[\d.,]*(?:[eEdD][-+]?\d+)?[ "]*(?:{gap}|\n)'
+        pattern = re.compile(rf"\n(?!{number}|.*{gap}{number})(.+)".encode())
+        for match in pattern.finditer(self._content, max(start - 1, 0)):
+            cells = match[1].decode().replace('"', "").split(separator)
+            if not any(map(is_number, cells)):
+                yield cells
+
+    def rows(self, delimiter: str, first: int = 1, last: int = sys.maxsize) -> Iterator[Row]:
+        """Yield the rows from line `first` to line `last`, without the empty lines."""
+        first = max(first, 2) if self.declared_delimiter else first
+        stream = io.TextIOWrapper(io.BytesIO(self._content), "utf-8")
+        lines = enumerate(islice(stream, min(first - 1, last), last), first)
         separator = None if delimiter == WHITESPACE else delimiter
         for number, line in lines:
-            if number <= after or line.isspace():
+            if line.isspace():
                 continue
             if '"' not in line:
                 yield number, line.rstrip("\n").split(separator)

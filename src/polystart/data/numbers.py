@@ -6,23 +6,20 @@ expression can search a million cells at once.
 
 import math
 import re
-from collections.abc import Callable, Iterator
-from typing import TypeAlias
+from collections.abc import Iterator
 
 import numpy as np
 
-from polystart.data.cells import is_missing, quoted
+from polystart.data.cells import Locate, is_missing, quoted, rough_number
 from polystart.problem.arrays import Floats
 from polystart.problem.input_errors import InputError
 
-# Names the file, line and column of the cell with this index.
-Locate: TypeAlias = Callable[[int], str]
-
 _OTHER = {".": ",", ",": "."}
+_LARGE_COUNT = 100
 _BLOCK_LENGTH = 2**16
 _SETTLE = "Give the decimal mark with --decimal . or --decimal ,"
 _EXPONENT = r"(?:[eEdD][+-]?\d+)?"
-_NOT_PLAIN = re.compile(r"[^0-9eE+\-.\s]")
+_PLAIN = b"0123456789eE+-. \t\n"
 _SHORT_DECIMAL = {m: re.compile(rf" *-?\d{{1,20}}(?:[{m}]\d*)? *") for m in _OTHER}
 # Fortran drops the letter from an exponent of three digits.
 _BARE_EXPONENT = re.compile(r"(\.\d+)([+-]\d{3})$")
@@ -32,7 +29,7 @@ _CAUSES = (
     (r"#.*[!?]", "is a spreadsheet error. Correct it, or empty the cell to leave the row out"),
     (
         r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}\b.*|.*\d:\d\d.*",
-        "is a date or time. Add a column with the time elapsed, as a number",
+        "is a date or time among numbers, or in a form not known. Write it as 2024-01-31 14:30:00",
     ),
     (r"\([\d.,]+\)|[\d.,]+-", "may be a negative number. Write it with a leading minus sign"),
     (r".*\d ?%", "is a percentage. Remove the % sign, and scale the value as the model needs"),
@@ -99,6 +96,31 @@ def decimal_mark(text: str, elsewhere: set[str], usual: str | None, locate: Loca
     raise _error(doubt, locate, f"may have a decimal mark or a thousands separator. {_SETTLE}")
 
 
+def doubt_points(text: str, mark: str, locate: Locate, *, is_proven: bool) -> str:
+    """Return a cell such as 1.900 that stands among whole numbers, and so may be one of them.
+
+    It is an error if they are far larger, as 950 is, and no other column has shown the mark.
+    """
+    if mark not in text or _FRACTION[mark].search(text):
+        return ""
+    doubts = list(_DOUBTFUL[mark].finditer(text))
+    largest = max(
+        (abs(int(cell.strip(" \t'"))) for cell in _SMALL_INTEGER.findall(text)), default=0
+    )
+    if not doubts or not largest:
+        return ""
+    typical = np.median([abs(rough_number(match[0])) for match in doubts])
+    is_far = largest >= max(_LARGE_COUNT, 10 * typical)
+    if is_far and not is_proven:
+        raise _error(
+            doubts[0], locate, f"may have a decimal mark or a thousands separator. {_SETTLE}"
+        )
+    # What writes 2 without decimals would write 1.900 as 1.9.
+    padded = [match for match in doubts if match[0].rstrip().endswith("0")]
+    is_odd = is_far or (not is_proven and (padded or largest > typical))
+    return (padded or doubts)[0][0].strip() if is_odd else ""
+
+
 def _groups_thousands(text: str, mark: str) -> bool:
     # Either a cell such as 1,234.5 shows it, or these are counts such as 950 and 1,234.
     return bool(
@@ -124,6 +146,15 @@ def to_numbers(text: str, mark: str, locate: Locate) -> Floats:
     return np.concatenate(parts)
 
 
+def rough_numbers(text: str, mark: str) -> Floats:
+    """Convert every cell that is a plain number, and make the others NaN."""
+    parts = []
+    for block in _blocks(text):
+        values = _convert_plain(block, mark)
+        parts.append([*map(rough_number, block.split("\n"))] if values is None else values)
+    return np.concatenate(parts)
+
+
 def _blocks(text: str) -> Iterator[str]:
     start = 0
     while (end := text.find("\n", start + _BLOCK_LENGTH)) >= 0:
@@ -137,10 +168,13 @@ def _convert_plain(block: str, mark: str) -> Floats | None:
     if _OTHER[mark] in block:
         return None
     block = block.replace(mark, ".").replace("D", "e")
-    if _NOT_PLAIN.search(block):
+    if block.encode().translate(None, _PLAIN):
         return None
+    cells = block.split("\n")
+    if "" in cells:
+        cells = [cell or "nan" for cell in cells]
     try:
-        values = np.array([float(cell or "nan") for cell in block.split("\n")])
+        values = np.fromiter(map(float, cells), float, len(cells))
     except ValueError:
         return None
     return None if np.isinf(values).any() else values

@@ -1,28 +1,34 @@
-"""Open a data file: its format, its delimiter and the names of its columns."""
+"""Open a data file: its format, its tables and the names of their columns."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 from polystart.data import limits
-from polystart.data.cells import Row, is_comment, is_number, is_text
-from polystart.data.delimited import WHITESPACE, Text
-from polystart.data.layout import HeaderLayout, find_layout, first_rows
+from polystart.data.cells import Row
+from polystart.data.conversion import Notation
+from polystart.data.data_file import DataFile, Entry
+from polystart.data.delimited import Text
+from polystart.data.dialects import choose_dialect
+from polystart.data.header import Dialect, Header
+from polystart.data.layout import Layout, first_rows
+from polystart.data.replicates import declared_replicates, find_replicates
+from polystart.data.sections import Section, find_sections, may_be_header
 from polystart.data.table import Table
+from polystart.data.times import DATE_ORDERS
 from polystart.problem.input_errors import InputError
 
-_DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)
-_DELIMITER_NAMES = {
-    "tab": "\t",
-    "\\t": "\t",
-    "comma": ",",
-    "semicolon": ";",
-    "space": WHITESPACE,
-    "whitespace": WHITESPACE,
-}
 _DECIMAL_NAMES = {".": ".", ",": ",", "point": ".", "comma": ","}
+
+
+@dataclass(frozen=True)
+class _Contents:
+    source: str
+    sections: list[Section]
+    rows: Callable[[int, int], Iterator[Row]]  # from one line to another
+    encoding_guessed: bool = False
 
 
 def read_table(
@@ -33,29 +39,43 @@ def read_table(
     delimiter: str | None = None,
     decimal: str | None = None,
     columns: Sequence[str] | None = None,
-) -> Table:
+    table: int | None = None,
+    header_line: int | None = None,
+    date_order: str | None = None,
+) -> DataFile:
     """Read a CSV, TSV, white-space or xlsx file. Whatever is not given is detected.
 
     `columns` names the columns of a file with no header, or replaces the header's names.
+    `table` and `header_line` count from 1.
     """
     source = os.fspath(path)
-    if decimal is not None and decimal not in _DECIMAL_NAMES:
-        raise InputError(f"{source}: --decimal must be '.' or ',', not {decimal!r}")
-    mark = _DECIMAL_NAMES.get(decimal or "")
+    notation = _notation(source, decimal, date_order)
+    if table is not None and header_line is not None:
+        raise InputError(f"{source}: give --table or --header-line, not both")
+    if any(count is not None and count < 1 for count in (table, header_line)):
+        raise InputError(f"{source}: --table and --header-line count from 1")
     content = _read_bytes(source)
     if content.startswith(b"PK\x03\x04"):
         if encoding or delimiter:
             raise InputError(f"{source}: --encoding and --delimiter do not apply to a workbook")
-        return _sheet_table(source, content, sheet, mark, columns)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        contents = _sheet_contents(source, content, sheet, header_line)
+    elif content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{source}: an old or encrypted Excel file. Save it as xlsx or CSV")
-    if sheet is not None:
+    elif sheet is not None:
         raise InputError(f"{source}: --sheet applies to xlsx workbooks, and this is a text file")
-    text = Text(source, content, encoding)
-    separator, layout = _split(text, delimiter, columns)
-    layout = _named(source, layout, columns)
-    rows = partial(text.rows, separator, layout.after)
-    return Table(source, layout, rows, separator, mark, text.encoding_guessed and not columns)
+    else:
+        text = Text(source, content, encoding)
+        dialect = choose_dialect(text, delimiter, columns, header_line)
+        contents = _text_contents(text, dialect, header_line, table)
+    return _data_file(contents, _wanted(contents, table, header_line), columns, notation)
+
+
+def _notation(source: str, decimal: str | None, date_order: str | None) -> Notation:
+    if decimal is not None and decimal not in _DECIMAL_NAMES:
+        raise InputError(f"{source}: --decimal must be '.' or ',', not {decimal!r}")
+    if date_order is not None and date_order not in DATE_ORDERS:
+        raise InputError(f"{source}: --date-order must be dmy, mdy or ymd, not {date_order!r}")
+    return Notation(_DECIMAL_NAMES.get(decimal or ""), date_order)
 
 
 def _read_bytes(source: str) -> bytes:
@@ -76,111 +96,116 @@ def _read_bytes(source: str) -> bytes:
     return bytes(content)
 
 
-def _sheet_table(
-    source: str,
-    content: bytes,
-    sheet: str | int | None,
-    decimal: str | None,
-    columns: Sequence[str] | None,
-) -> Table:
+def _sheet_contents(
+    source: str, content: bytes, sheet: str | int | None, header_line: int | None
+) -> _Contents:
     from polystart.data.workbook import as_name, read_sheet
 
     title, rows = read_sheet(source, content, sheet)
-    source = f"{source}, sheet {title!r}"
     # For the layout, a formula with no saved value stands where a number will be.
-    head = first_rows((line, ["0" if c[:1] == "=" else c for c in cells]) for line, cells in rows)
-    found = find_layout(head)
-    layout = _named(source, found and replace(found, names=[*map(as_name, found.names)]), columns)
-    body = [row for row in rows if row[0] > layout.after]
-    return Table(source, layout, partial(iter, body), None, decimal)
+    shown = (
+        (line, ["0" if cell[:1] == "=" else cell for cell in cells])
+        for line, cells in rows
+        if line >= (header_line or 1)
+    )
+    sections = find_sections(shown, Dialect(None), header_line)
+    for header in (header for section in sections for header in section.layout.headers):
+        header.names[:] = map(as_name, header.names)
+
+    def between(first: int, last: int) -> Iterator[Row]:
+        return (row for row in rows if first <= row[0] <= last)
+
+    return _Contents(f"{source}, sheet {title!r}", sections, between)
 
 
-def _split(
-    text: Text, delimiter: str | None, columns: Sequence[str] | None
-) -> tuple[str, HeaderLayout | None]:
-    """Choose the delimiter that gives the most convincing table."""
-    declared = text.declared_delimiter()
-    given = _DELIMITER_NAMES.get(delimiter or "", delimiter) or declared
-    if given and (len(given) != 1 or given in '"\r\n'):
-        raise InputError(f"{text.source}: --delimiter must be one character, 'tab' or 'space'")
-    layouts, errors = {}, []
-    for candidate in (given,) if given else _DELIMITERS:
-        try:
-            head = first_rows(text.rows(candidate, after=1 if declared else 0))
-            _refuse_wide_rows(text.source, head)
-        except InputError as error:
-            errors.append(error)
-            continue
-        layout = find_layout(head, aligned=candidate == WHITESPACE)
-        splits = layout and any(len(cells) > 1 for _, cells in layout.sample)
-        # A lone column whose name holds a delimiter is a table that failed to split.
-        lone = layout and candidate == WHITESPACE and not {*"".join(layout.names)} & {*",;"}
-        if layout and (splits or given or lone):
-            layouts[candidate] = layout
-            if not layout.names and not columns:
-                errors += _header_mismatch(text.source, head, layout)
-    if "\t" in layouts and WHITESPACE in layouts and _is_padded(layouts["\t"], layouts[WHITESPACE]):
-        del layouts["\t"]
-    best = max(layouts, key=lambda key: _merit(layouts[key], columns), default=WHITESPACE)
-    if errors and not (best in layouts and (columns or layouts[best].names)):
-        raise errors[0]
-    return best, layouts.get(best)
+def _text_contents(
+    text: Text, dialect: Dialect | None, header_line: int | None, table: int | None
+) -> _Contents:
+    if dialect is None or dialect.delimiter is None:
+        return _Contents(text.source, [], lambda _first, _last: iter(()))
+    rows = partial(text.rows, dialect.delimiter)
+    head = first_rows(rows(header_line or 1))
+    # Splitting every row takes long, so it is done only if another table may follow.
+    repeats = [] if table else [cells for _, cells in head[:1]]
+    later = text.rows_without_numbers(dialect.delimiter, head[-1][0])
+    has_more = any(may_be_header(cells) and cells not in repeats for cells in later)
+    sections = find_sections(rows(header_line or 1) if has_more else head, dialect, header_line)
+    return _Contents(text.source, sections, rows, text.encoding_guessed)
 
 
-def _merit(layout: HeaderLayout, columns: Sequence[str] | None) -> tuple[bool, bool, int]:
-    widths = [len(cells) for _, cells in layout.sample]
-    named = len(columns) in (*widths, layout.width) if columns else bool(layout.names)
-    numbers = (cell for _, cells in layout.sample for cell in cells if is_number(cell))
-    digits = sum(character.isdigit() for cell in numbers for character in cell)
-    # White space also splits labels and dates, so it comes second to a true delimiter,
-    # unless a header is lacking to show that the delimiter is one.
-    return named, bool(layout.names) and not layout.aligned, digits
-
-
-def _is_padded(tabs: HeaderLayout, spaces: HeaderLayout) -> bool:
-    """Say whether runs of tabs only line the columns up."""
-    filled = {sum(bool(cell.strip()) for cell in cells) for _, cells in tabs.sample}
-    return filled == {len(spaces.names)} == {len(cells) for _, cells in spaces.sample}
-
-
-def _refuse_wide_rows(source: str, head: list[Row]) -> None:
-    for line, cells in head:
-        if len(cells) > limits.MAX_COLUMNS and not is_comment(cells):
-            raise InputError(
-                f"{source}, line {line}: more than the limit of {limits.MAX_COLUMNS:,} columns"
-            )
-
-
-def _header_mismatch(source: str, head: list[Row], layout: HeaderLayout) -> list[InputError]:
-    line, cells = max(layout.sample, key=lambda row: len(row[1]))
-    above = [row for row in head if row[0] < layout.sample[0][0]][-1:]
-    return [
-        InputError(
-            f"{source}, line {line}: {len(cells)} values, but line {at} has {len(names)} names. "
-            "Put quotes around values that contain the delimiter, give it with --delimiter, "
-            "or name every column with --columns"
-        )
-        for at, names in above
-        if 1 < len(names) != len(cells) and all(map(is_text, names))
-    ]
-
-
-def _named(source: str, layout: HeaderLayout | None, columns: Sequence[str] | None) -> HeaderLayout:
-    if layout is None:
+def _wanted(contents: _Contents, table: int | None, header_line: int | None) -> dict[int, Section]:
+    """Return the tables to choose from, by number. Unasked, a repeated header parts none."""
+    source, sections = contents.source, contents.sections
+    if not sections:
+        below = f" under line {header_line}, or that line is empty" if header_line else ""
         raise InputError(
-            f"{source}: no rows of numbers found. If there are some, check --delimiter, "
+            f"{source}: no rows of numbers found{below}. If there are some, check --delimiter, "
             "and that the cells hold no units or other text"
         )
-    line = layout.sample[0][0]
-    names = [name.strip() for name in columns or layout.names]
-    if not names:
+    if table is not None:
+        if table > len(sections):
+            raise InputError(
+                f"{source}: no table {table}, only {len(sections)}. "
+                "If one was missed, give the line of its names with --header-line"
+            )
+        return {table: sections[table - 1]}
+    if header_line is not None:
+        return {1: sections[0]}
+    joined: dict[int, Section] = {}
+    for number, section in enumerate(sections, 1):
+        if section.continues:
+            first = joined[next(reversed(joined))]
+            first.last_line, first.n_rows = section.last_line, first.n_rows + section.n_rows
+        else:
+            joined[number] = section
+    return joined
+
+
+def _data_file(
+    contents: _Contents,
+    sections: dict[int, Section],
+    columns: Sequence[str] | None,
+    notation: Notation,
+) -> DataFile:
+    entries, errors = [], []
+    for number, section in sections.items():
+        try:
+            headers = _named(contents.source, section.layout, columns)
+        except InputError as error:
+            errors.append((section.n_rows, error))
+            continue
+        shape, readings = section.layout.shape, []
+        for header in headers:
+            names, replicates = declared_replicates(header.names) if columns else (header.names, {})
+            readings.append(
+                Table(
+                    contents.source,
+                    shape,
+                    replace(header, names=names),
+                    replicates if columns else find_replicates(names, shape.sample),
+                    partial(contents.rows, header.line or header.after + 1, section.last_line),
+                    notation,
+                    contents.encoding_guessed and not columns,
+                )
+            )
+        entries.append(Entry(number, section.n_rows, readings))
+    if not entries:
+        raise max(errors, key=lambda one: one[0])[1]
+    return DataFile(contents.source, entries, len(sections))
+
+
+def _named(source: str, layout: Layout, columns: Sequence[str] | None) -> list[Header]:
+    shape, header = layout.shape, layout.headers[0]
+    line, cells = shape.sample[0]
+    if not any(columns or header.names):
         raise InputError(
-            f"{source}, line {line}: no header above the numbers. "
-            "Name the columns with --columns, such as --columns x,y"
+            f"{source}, line {line}: no header above the numbers. Name the columns with "
+            "--columns, such as --columns x,y, or give the line of their names with --header-line"
         )
-    if columns and not layout.width <= len(names) <= max(len(row) for _, row in layout.sample):
+    if not columns:
+        return layout.headers
+    if not shape.width <= len(columns) <= max(len(row) for _, row in shape.sample):
         raise InputError(
-            f"{source}, line {line}: {len(layout.sample[0][1])} values, "
-            f"but --columns gives {len(names)} names"
+            f"{source}, line {line}: {len(cells)} values, but --columns gives {len(columns)} names"
         )
-    return replace(layout, names=names)
+    return [replace(header, names=[name.strip() for name in columns], remarks=())]

@@ -3,26 +3,36 @@
 import re
 import unicodedata
 from array import array
+from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polystart.data.body import Body
-from polystart.data.cells import Row, plain, quoted
-from polystart.data.layout import HeaderLayout, pick
-from polystart.data.numbers import decimal_mark, proven_marks, to_numbers
+from polystart.data.cells import Row, pick, plain, quoted
+from polystart.data.conversion import Conversion, Notation
+from polystart.data.header import Header, Shape
+from polystart.data.replicates import interleave
+from polystart.data.summaries import (
+    MOST_SUMMARIES,
+    ends_with_statistic,
+    judge_last_rows,
+    summaries_among,
+)
+from polystart.data.times import Calendar, count_days
 from polystart.problem.arrays import Floats, Ints
 from polystart.problem.input_errors import InputError
 
 _TRAILING_UNIT = re.compile(r"(?<=.)(\([^()]*\)|\[[^\[\]]*\])$")
 # Small enough that the garbage collector never sees many rows alive.
 _BLOCK_ROWS = 256
+_TAIL_ROWS = 4 * MOST_SUMMARIES
 _LINES_LISTED = 5
 _NAMES_LISTED = 20
-_FEWEST_ROWS_TO_TOTAL = 4
 
 
 @dataclass(frozen=True)
@@ -30,123 +40,188 @@ class Selection:
     columns: dict[str, Floats]
     lines: Ints  # where each row stands in the file, from 1
     n_dropped: int  # rows left out for a missing value
-    notice: str | None  # what was left out or assumed, to be shown to the user
+    source: str
+    remarks: list[str]  # what was left out or assumed
+    calendar: Calendar | None = None
+
+    @property
+    def notice(self) -> str | None:
+        """What the user should be told."""
+        remarks = [*self.remarks, self.calendar.remark] if self.calendar else self.remarks
+        return f"{self.source}: {'; '.join(remarks)}" if remarks else None
 
 
 @dataclass(frozen=True)
 class Table:
     source: str
-    _layout: HeaderLayout
-    _rows: Callable[[], Iterator[Row]]
-    _delimiter: str | None  # None for a workbook
-    _decimal: str | None
-    _encoding_guessed: bool = False
+    shape: Shape
+    header: Header
+    replicates: dict[int, list[int]]  # the columns that repeat each named one
+    rows: Callable[[], Iterator[Row]]  # from the header on
+    notation: Notation
+    encoding_guessed: bool = False
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(name for name in self._layout.names if name)
+        return tuple(name for name in self.header.names if name)
 
-    def find(self, name: str) -> str | None:
-        """Return the column called `name`, or else the one that is but for case and unit."""
+    def matches(self, name: str) -> list[str]:
+        """Return the columns called `name`, or else those that are but for case and unit."""
         wanted, folded = _tidy(name), _tidy(name).casefold()
         tests: tuple[Callable[[str], bool], ...] = (
             lambda column: column == name,
             lambda column: wanted in (_tidy(column), _stem(column)),
             lambda column: folded in (_tidy(column).casefold(), _stem(column).casefold()),
         )
-        for test in tests:
-            matches = [column for column in self.names if test(column)]
-            if len(matches) == 1:
-                return matches[0]
-            if matches:
-                raise InputError(
-                    f"{self._header}: {name!r} matches the columns {_listed(matches)}. Write the "
-                    "full name in backticks, or give the columns distinct names with --columns"
-                )
-        garbled = [column for column in self.names if not _stem(column).isascii()]
-        if self._encoding_guessed and garbled and not name.isascii():
+        return next(filter(None, (list(filter(test, self.names)) for test in tests)), [])
+
+    def find(self, name: str) -> str | None:
+        """Return the one column that `name` stands for."""
+        matches = self.matches(name)
+        if len(matches) > 1:
             raise InputError(
-                f"{self._header}: the file is not UTF-8, so {name!r} may be one of "
-                f"{_listed(garbled)}. Name its code page with --encoding, such as cp1251"
+                f"{self._place}: {name!r} matches the columns {listed_names(matches)}. Write the "
+                "full name in backticks, or name the columns with --columns, where a repeated "
+                "name marks replicates"
             )
-        return None
+        garbled = [column for column in self.names if not _stem(column).isascii()]
+        if not matches and self.encoding_guessed and garbled and not name.isascii():
+            raise InputError(
+                f"{self._place}: the file is not UTF-8, so {name!r} may be one of "
+                f"{listed_names(garbled)}. Name its code page with --encoding, such as cp1251"
+            )
+        return matches[0] if matches else None
 
     def select(self, names: Iterable[str], keep_missing: Collection[str] = ()) -> Selection:
         """Read columns as numbers. A missing value drops its row, except in `keep_missing`."""
-        positions = {name: self._position(name) for name in names}
-        body = Body(self.source, self._layout, self._delimiter)
-        lines, texts = _gather(body.data(self._rows()), positions)
-        if not len(lines):
-            raise InputError(f"{self._header}: no rows of data follow")
-        columns, remarks = self._convert(texts, lines)
-        missing = np.zeros(len(lines), dtype=bool)
-        for name in columns.keys() - set(keep_missing):
-            missing |= np.isnan(columns[name])
-        if missing.all():
-            empty = [name for name, values in columns.items() if np.isnan(values).all()]
-            culprits = _listed(empty) or f"one of {_listed(list(columns))}"
-            raise InputError(f"{self.source}: every row lacks a value in {culprits}")
-        left_out = {"with missing values": lines[missing].tolist(), **body.left_out}
-        remarks += [f"left out {_count(at, why)}" for why, at in left_out.items() if at]
-        remarks += [f"kept {_count(at, why)}" for why, at in body.doubtful.items()]
-        columns = {name: values[~missing] for name, values in columns.items()}
-        lines = lines[~missing]
-        if any(map(_ends_with_total, columns.values())):
-            remarks.append(f"kept line {lines[-1]}, which may be a total of the rows above")
-        notice = f"{self.source}: {'; '.join(remarks)}" if remarks else None
-        return Selection(columns, lines, int(missing.sum()), notice)
+        groups = {name: self._positions(name) for name in names}
+        labels = {column: name for name, group in groups.items() for column in group}
+        conversion = Conversion(self.source, self.shape, self.notation, labels)
+        lines, texts, row_remarks = self._data_rows(conversion, list(labels))
+        values = conversion.convert(texts, lines)
+        columns, count = self._stacked(groups, values, keep_missing)
+        lines = np.repeat(lines, count)
+        missing = self._missing(columns, keep_missing)
+        remarks = [*self.header.remarks, *self._replicate_remarks(groups), *conversion.remarks]
+        if missing.any():
+            noun = "row" if count == 1 else "observation"
+            remarks.append(
+                f"left out {_count(lines[missing].tolist(), 'with missing values', noun)}"
+            )
+            columns, lines = {name: v[~missing] for name, v in columns.items()}, lines[~missing]
+        remarks += row_remarks
+        dated = [name for name, group in groups.items() if group[0] in conversion.dated]
+        columns, calendar = count_days(columns, dated)
+        if columns and count == 1 and ends_with_statistic(columns.values()):
+            remarks.append(f"kept line {lines[-1]}, which may be a total or mean of the rows above")
+        if line := _restart(columns.values(), lines):
+            remarks.append(f"read on past the gap above line {line}, where another table may begin")
+        return Selection(columns, lines, int(missing.sum()), self.source, remarks, calendar)
 
     @property
-    def _header(self) -> str:
-        line = self._layout.header_line
-        return f"{self.source}, line {line}" if line else self.source
+    def _place(self) -> str:
+        return f"{self.source}, line {self.header.line}" if self.header.line else self.source
 
-    def _position(self, name: str) -> int:
+    def _positions(self, name: str) -> list[int]:
         column = self.find(name)
         if column is None:
             raise InputError(
-                f"{self._header}: no column {name!r} among {_listed(self.names)}. "
-                "If those are not the names, give them with --columns"
+                f"{self._place}: no column {name!r} among {listed_names(self.names)}. If those "
+                "are not the names, give their line with --header-line, or give --columns"
             )
-        return self._layout.names.index(column)
+        position = self.header.names.index(column)
+        return [position, *self.replicates.get(position, ())]
 
-    def _convert(self, texts: dict[str, str], lines: Ints) -> tuple[dict[str, Floats], list[str]]:
-        def locate(name: str, index: int) -> str:
-            return f"{self.source}, line {lines[index]}, column {name!r}"
+    def _data_rows(
+        self, conversion: Conversion, used: list[int]
+    ) -> tuple[Ints, dict[int, str], list[str]]:
+        """Return the lines of data, the text of the used columns, and remarks on other rows."""
+        named = [column for column, name in enumerate(self.header.names) if name]
+        width = 1 + max([*named, *(group[-1] for group in self.replicates.values())])
+        body = Body(self.source, self.shape, self.header, used, width)
+        lines, texts, tail = _gather(body.data(self.rows()), used)
+        if not tail:
+            raise InputError(f"{self._place}: no rows of data follow")
+        verdict = judge_last_rows(tail, partial(conversion.roughly, texts), body.categories)
+        size = len(lines) - verdict.n_summaries
+        body.end_at(lines[size - 1], lines[size:].tolist())
+        if verdict.n_summaries:
+            texts = {c: text.rsplit("\n", verdict.n_summaries)[0] for c, text in texts.items()}
+        doubtful = {*verdict.doubtful, *summaries_among(self.shape.sample, used)}
+        body.doubt_labels(line for line in doubtful if line <= lines[size - 1])
+        remarks = [f"left out {_count(at, why)}" for why, at in body.left_out.items() if at]
+        remarks += [f"kept {_count(at, why)}" for why, at in body.doubtful.items() if at]
+        return lines[:size], texts, remarks
 
-        layout = self._layout
-        sample = "\n".join(c for _, row in layout.sample for c in pick(row, layout.numeric))
-        proven = proven_marks(plain(sample)) or set().union(*map(proven_marks, texts.values()))
-        usual = None if self._delimiter == ";" else "."
-        columns, remarks = {}, []
-        for name, text in texts.items():
-            where = partial(locate, name)
-            mark = self._decimal or decimal_mark(text, proven, usual, where)
-            columns[name] = to_numbers(text, mark, where)
-            other = "," if mark == "." else "."
-            if not self._decimal and mark not in text and re.search(rf"[{other}]\d", text):
-                remarks.append(f"read {other!r} in column {name!r} as a thousands separator")
-        return columns, remarks
+    def _stacked(
+        self, groups: dict[str, list[int]], values: dict[int, Floats], observed: Collection[str]
+    ) -> tuple[dict[str, Floats], int]:
+        """Return the columns with a row for each replicate, and how many one line gives."""
+        count = max(map(len, groups.values()), default=1)
+        if count == 1:
+            return {name: values[group[0]] for name, group in groups.items()}, 1
+        columns = {}
+        for name, group in groups.items():
+            if len(group) not in (1, count) and name not in observed:
+                raise InputError(
+                    f"{self._place}: {name!r} has {len(group)} replicates, and another column "
+                    f"{count}, so they cannot be paired. Name the columns with --columns"
+                )
+            copies = [values[column] for column in group]
+            columns[name] = interleave(copies, count, is_observed=name in observed)
+        return columns, count
+
+    def _replicate_remarks(self, groups: dict[str, list[int]]) -> Iterator[str]:
+        names = self.header.names
+        for name, (position, *copies) in groups.items():
+            if copies:
+                places = ", ".join(str(column + 1) for column in copies)
+                yield f"took column{'s' * (len(copies) > 1)} {places} for replicates of {name!r}"
+            beside = max([position, *copies]) + 1
+            if beside in self.shape.numeric and not pick(names, [beside])[0]:
+                yield (
+                    f"did not use column {beside + 1}, which has no name; "
+                    f"for a replicate, repeat {name!r} in --columns"
+                )
+
+    def _missing(self, columns: dict[str, Floats], kept: Collection[str]) -> NDArray[np.bool_]:
+        missing = np.zeros(len(next(iter(columns.values()), ())), dtype=bool)
+        for name in columns.keys() - set(kept):
+            missing |= np.isnan(columns[name])
+        if columns and missing.all():
+            empty = [name for name, values in columns.items() if np.isnan(values).all()]
+            culprits = listed_names(empty) or f"one of {listed_names(list(columns))}"
+            raise InputError(f"{self.source}: every row lacks a value in {culprits}")
+        return missing
 
 
-def _gather(rows: Iterator[Row], positions: dict[str, int]) -> tuple[Ints, dict[str, str]]:
-    """Return the rows' line numbers, and each column as one string with a cell on each line."""
+def _gather(rows: Iterator[Row], used: list[int]) -> tuple[Ints, dict[int, str], list[Row]]:
+    """Return the rows' lines, each column as a string of one cell a line, and the last rows."""
     lines = array("q")
-    parts: dict[str, list[str]] = {name: [] for name in positions}
+    parts: dict[int, list[str]] = {column: [] for column in used}
+    tail: deque[Row] = deque(maxlen=_TAIL_ROWS)
     while block := list(islice(rows, _BLOCK_ROWS)):
         lines.extend([line for line, _ in block])
-        for name, position in positions.items():
-            column = [cells[position].replace("\n", " ") for _, cells in block]
-            parts[name].append(plain("\n".join(column)))
-    return np.array(lines, dtype=np.intp), {name: "\n".join(parts.pop(name)) for name in positions}
+        tail.extend(block[-_TAIL_ROWS:])
+        for column in used:
+            text = "\n".join([cells[column] for _, cells in block])
+            if text.count("\n") >= len(block):
+                text = "\n".join([cells[column].replace("\n", " ") for _, cells in block])
+            parts[column].append(plain(text))
+    texts = {column: "\n".join(parts.pop(column)) for column in used}
+    return np.array(lines, dtype=np.intp), texts, list(tail)
 
 
-def _ends_with_total(values: Floats) -> bool:
-    above = values[:-1]
-    if np.count_nonzero(above > 0) < _FEWEST_ROWS_TO_TOTAL:
-        return False
-    with np.errstate(all="ignore"):
-        return bool(values[-1] > above.max() and np.isclose(above.sum(), values[-1], 1e-9, 0))
+def _restart(columns: Iterable[Floats], lines: Ints) -> int | None:
+    """Return the line at which a column that only rises or falls starts anew, below a gap."""
+    gaps = np.diff(lines) > 1
+    if not 0 < 2 * np.count_nonzero(gaps) < len(gaps):
+        return None
+    for values in columns:
+        for turns in (values[1:] < values[:-1], values[1:] > values[:-1]):
+            if turns.any() and gaps[turns].all() and np.ptp(values[1:][~gaps]) > 0:
+                return int(lines[1:][turns][0])
+    return None
 
 
 def _tidy(name: str) -> str:
@@ -157,11 +232,12 @@ def _stem(name: str) -> str:
     return _TRAILING_UNIT.sub("", _tidy(name)).rstrip()
 
 
-def _listed(names: Sequence[str]) -> str:
+def listed_names(names: Sequence[str]) -> str:
     return ", ".join(map(quoted, names[:_NAMES_LISTED])) + ", ..." * (len(names) > _NAMES_LISTED)
 
 
-def _count(lines: list[int], description: str) -> str:
-    plural = "s" * (len(lines) > 1)
-    shown = ", ".join(map(str, lines[:_LINES_LISTED])) + ", ..." * (len(lines) > _LINES_LISTED)
-    return f"{len(lines):,} row{plural} {description} (line{plural} {shown})"
+def _count(lines: list[int], description: str, noun: str = "row") -> str:
+    places = list(dict.fromkeys(lines))
+    shown = ", ".join(map(str, places[:_LINES_LISTED])) + ", ..." * (len(places) > _LINES_LISTED)
+    many = f"{len(lines):,} {noun}{'s' * (len(lines) > 1)}"
+    return f"{many} {description} (line{'s' * (len(places) > 1)} {shown})"

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 import zipfile
+from datetime import timedelta
 from decimal import Decimal
 from typing import Any
 
@@ -104,6 +105,9 @@ def _rows(source: str, values: Any, formulas: Any) -> list[Row]:
 
 
 def _as_text(value: object) -> str:
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(abs(value.total_seconds()), 60)
+        return f"{'-' * (value.days < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     if isinstance(value, float) and "." in repr(value):
         # 1.234 becomes 1234e-3: exact, and the same whichever decimal mark text cells use.
         sign, digits, exponent = Decimal(repr(value)).as_tuple()

@@ -57,13 +57,9 @@ class DataSet:
         self.source = open_source(data, label)
         self.constants: dict[str, float] = job.constants | job.fixed | data.constants
         self.declared = {*job.parameters, *self.constants}
-        if clash := [name for name in job.define if name in (*self.source.names, *data.constants)]:
-            raise InputError(
-                f"{clash[0]} is in [define], and is a column or constant of {label} too"
-            )
         self.headers: dict[str, str] = {}
         """The column that each name stands for."""
-        self.rows = Rows({}, np.empty(0, np.intp), "row", 0, None)
+        self.rows = Rows({}, np.empty(0, np.intp), 0, label, [])
         self.remarks: list[str] = []
         """What was left out or assumed."""
 
@@ -83,6 +79,7 @@ class DataSet:
         self, required: Sequence[str], optional: Sequence[str], gaps: Collection[str] = ()
     ) -> None:
         """Read the columns among these names. A missing value in `gaps` drops no row."""
+        self._choose_table(required, optional)
         shared = self._spread_names(None)
         own = [name for output in gaps for name in self._spread_names(output) if name not in shared]
         required = [*required, *shared, *own]
@@ -100,6 +97,17 @@ class DataSet:
         if self.rows.notice:
             self.remarks.append(self.rows.notice)
 
+    def _choose_table(self, required: Sequence[str], optional: Sequence[str]) -> None:
+        self.source.settle(
+            [name for name in required if name not in self.declared],
+            [name for name in optional if name not in self.declared],
+        )
+        taken = (*self.source.names, *self.data.constants)
+        if clash := [name for name in self.job.define if name in taken]:
+            raise InputError(
+                f"{clash[0]} is in [define], and is a column or constant of {self.label} too"
+            )
+
     def evaluate(self, formula: Formula) -> Floats:
         """A formula of columns and constants, at each row."""
         values = compile_formulas([formula], [], self.constants | self.columns).values(np.empty(0))
@@ -111,17 +119,22 @@ class DataSet:
             return None
         values, key = self.evaluate(formula), self._spread_key
         unused = np.isnan(self.columns[output]) if output else False
+        good = (np.isfinite(values) & (values > 0)) | unused
+        is_empty_bin = key == "sigma" and values[np.argmin(good)] == 0
+        hint = "; counts with empty bins take sigma = poisson" if is_empty_bin else ""
         with within(self.label):
-            self.rows.refuse_unless(
-                (np.isfinite(values) & (values > 0)) | unused,
-                f"{key} ({formula.text}) must be a number above 0; counts with empty bins take sigma = poisson",
-            )
+            self.rows.refuse_unless(good, f"{key} ({formula.text}) must be a number above 0{hint}")
         with np.errstate(all="ignore"):
             return 1 / values if key == "sigma" else np.sqrt(values)
 
     def origin_of(self, name: str) -> str:
         """For a column of dates, the ISO time from which it counts days; otherwise empty."""
-        return ""
+        calendar = self.rows.calendar
+        return calendar.iso if calendar and self.headers.get(name, name) in calendar.columns else ""
+
+    def count_days_from(self, origin: float) -> None:
+        before, self.rows = self.rows.notice, self.rows.counted_from(origin)
+        self.remarks = [self.rows.notice or one if one == before else one for one in self.remarks]
 
     @property
     def is_counts(self) -> bool:
@@ -146,3 +159,10 @@ class DataSet:
     def _spread_names(self, output: str | None) -> Sequence[str]:
         formula = self._spread(output)
         return () if formula is None else formula.names
+
+
+def share_origin(samples: Sequence[DataSet]) -> None:
+    """Count the dates of all these data sets, which have been read, from the earliest."""
+    origins = [sample.rows.calendar.origin for sample in samples if sample.rows.calendar]
+    for sample in samples if origins else ():
+        sample.count_days_from(min(origins))

@@ -9,6 +9,18 @@ from typing import Any, TypeAlias
 
 VERSION = 1
 
+READER_KEYS = (
+    "sheet",
+    "encoding",
+    "delimiter",
+    "decimal",
+    "columns",
+    "table",
+    "header_line",
+    "date_order",
+)
+"""The keys of a data set that say how to read its file."""
+
 Term: TypeAlias = float | str
 """A number or a formula."""
 
@@ -80,12 +92,16 @@ class Data(Model):
 
     name: str | None = None
     file: str | None = None
-    values: dict[str, list[float]] | None = None
+    values: dict[str, list[float | str]] | None = None
+    """Text is a date or a time."""
     sheet: str | None = None
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
     columns: list[str] | None = None
+    table: int | None = None
+    header_line: int | None = None
+    date_order: str | None = None
     sigma: Term | dict[str, Term] | None = None
     weights: Term | dict[str, Term] | None = None
     constants: dict[str, float] = field(default_factory=dict)

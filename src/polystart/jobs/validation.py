@@ -5,15 +5,15 @@ from dataclasses import fields, replace
 from typing import Any
 
 from polystart.api.runner import count_starts
+from polystart.data.times import DATE_ORDERS, is_time
 from polystart.jobs.data_set import definitions_of
-from polystart.jobs.job import Data, Job, Model, Search
+from polystart.jobs.job import READER_KEYS, Data, Job, Model, Search
 from polystart.jobs.parameters import check_parameter
 from polystart.local.options import Options
 from polystart.models.formula import parse, parse_constraint, parse_equation
 from polystart.models.formula.parser import parse_condition
 from polystart.problem.input_errors import InputError, suggestion, within
 
-_READER_KEYS = ("sheet", "encoding", "delimiter", "decimal", "columns")
 _BESIDE_PETAB = ("title", "petab", "search", "solver", "uncertainty")
 
 
@@ -113,12 +113,24 @@ def _check_data(data: Data, job: Job) -> None:
     if model.ode is None and isinstance(data.sigma or data.weights, dict):
         raise InputError("a table of sigma or weights goes only with an ODE model")
     if data.values is not None:
-        for key in _READER_KEYS:
-            if getattr(data, key) is not None:
-                raise InputError(f"{key} goes only with file, not with values")
-        if len({len(column) for column in data.values.values()}) != 1:
-            told = ", ".join(f"{name} has {len(column)}" for name, column in data.values.items())
-            raise InputError(f"values needs columns of one length: {told or 'it has none'}")
+        _check_values(data, data.values)
+
+
+def _check_values(data: Data, values: dict[str, list[float | str]]) -> None:
+    for key in READER_KEYS:
+        if getattr(data, key) is not None and key != "date_order":
+            raise InputError(f"{key} goes only with file, not with values")
+    if data.date_order not in (None, *DATE_ORDERS):
+        raise InputError(f"date_order must be dmy, mdy or ymd, not {data.date_order!r}")
+    if len({len(column) for column in values.values()}) != 1:
+        told = ", ".join(f"{name} has {len(column)}" for name, column in values.items())
+        raise InputError(f"values needs columns of one length: {told or 'it has none'}")
+    for name, column in values.items():
+        for row, value in enumerate(column, start=1):
+            if isinstance(value, str) and not is_time(value):
+                raise InputError(
+                    f"values.{name}[{row}] must be a number, a date or a time, not {value!r:.60}"
+                )
 
 
 def _check_keys_fit_model(data: Data, model: Model, job: Job) -> None:

@@ -1,0 +1,161 @@
+"""Divide a file's rows among its tables. Each begins at a row of names with numbers under it."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import chain, islice
+
+from polystart.data import limits
+from polystart.data.cells import Row, is_comment, is_number, is_rule, is_text, is_word, pick
+from polystart.data.header import Dialect
+from polystart.data.layout import SAMPLE_ROWS, Layout, find_layout, first_rows
+from polystart.data.times import is_time
+
+_PAIR = 2
+
+
+@dataclass
+class Section:
+    """One table, with whatever follows it before the next."""
+
+    layout: Layout
+    n_rows: int
+    last_line: int = sys.maxsize
+    continues: bool = False  # nothing but the same header parts it from the table above
+
+
+@dataclass
+class _Block:
+    """Rows without numbers, and the run of rows with numbers under them."""
+
+    words: list[Row] = field(default_factory=list)
+    sample: list[Row] = field(default_factory=list)
+    n_rows: int = 0
+    above: Row = (0, [])  # the last row of the block above
+
+    @property
+    def after(self) -> int:
+        return self.above[0]
+
+
+def find_sections(rows: Iterable[Row], dialect: Dialect, header_line: int | None) -> list[Section]:
+    """Return the tables in order. With `header_line`, the rows must begin at that line."""
+    rows = iter(rows)
+    header = next(rows, None) if header_line else None
+    if header_line and (header is None or header[0] != header_line):
+        return []
+    opening = list(islice(rows, limits.MAX_PREAMBLE_LINES))
+    blocks = list(_blocks(chain(opening, rows)))
+    groups = _grouped(blocks, dialect, header, skip_settings=True)
+    groups = groups or _grouped(blocks, dialect, header, skip_settings=False)
+    if not groups:
+        layout = find_layout(first_rows(opening), dialect, header)
+        return [Section(layout, len(layout.shape.sample))] if layout else []
+    sections: list[Section] = []
+    for section, members in groups:
+        if len(members) > 1:
+            head = first_rows(row for block in members for row in (*block.words, *block.sample))
+            section.layout = (
+                find_layout(head, dialect, None if sections else header) or section.layout
+            )
+        section.n_rows = sum(block.n_rows for block in members)
+        if sections:
+            sections[-1].last_line = members[0].after
+        sections.append(section)
+    return sections
+
+
+def may_be_header(cells: list[str]) -> bool:
+    """Say whether a row without numbers could name columns."""
+    words = {cell.strip() for cell in cells if is_word(cell.lstrip("#%/! "))}
+    return len(words) >= min(_PAIR, len(cells)) and not any(map(is_time, words))
+
+
+def _blocks(rows: Iterable[Row]) -> Iterator[_Block]:
+    block = _Block()
+    last = block.above
+    for row in rows:
+        cells = row[1]
+        if any(map(is_number, cells)) and not is_comment(cells):
+            block.n_rows, last = block.n_rows + 1, row
+            if block.n_rows <= SAMPLE_ROWS:
+                block.sample.append(row)
+        elif any(map(str.strip, cells)):
+            if block.n_rows:
+                yield block
+                block = _Block(above=last)
+            if len(block.words) < limits.MAX_PREAMBLE_LINES:
+                block.words.append(row)
+    if block.n_rows:
+        yield block
+
+
+def _grouped(
+    blocks: list[_Block], dialect: Dialect, header: Row | None, *, skip_settings: bool
+) -> list[tuple[Section, list[_Block]]]:
+    groups: list[tuple[Section, list[_Block]]] = []
+    for block in blocks:
+        if groups:
+            section = _next_table(block, groups[-1][0].layout, groups[-1][1][0])
+        else:
+            layout = find_layout(first_rows([*block.words, *block.sample]), dialect, header)
+            is_table = layout and (header or _is_table(layout, block, skip_settings=skip_settings))
+            section = Section(layout, 0) if layout and is_table else None
+        if section:
+            groups.append((section, [block]))
+        elif groups:
+            groups[-1][1].append(block)
+    return groups
+
+
+def _is_table(layout: Layout, block: _Block, *, skip_settings: bool) -> bool:
+    """Tell the first table from the prose and settings above it."""
+    sample = layout.shape.sample
+    if not layout.names:
+        is_bare = not any(is_word(cell) for _, cells in sample for cell in cells)
+        return is_bare and len(sample) == len(block.sample) and len(layout.shape.numeric) > 1
+    are_settings = all(is_word(cells[0]) and not is_time(cells[0]) for _, cells in sample) and (
+        len(layout.shape.numeric) == 1 and sum(map(bool, layout.names)) <= _PAIR
+    )
+    return not (skip_settings and are_settings)
+
+
+def _next_table(block: _Block, current: Layout, opening: _Block) -> Section | None:
+    """Return the table that the block begins, or None if it belongs to the current one."""
+    if not any(may_be_header(cells) for _, cells in block.words):
+        return None
+    shape, above = current.shape, current.headers[0]
+    heading = [cells for line, cells in opening.words if above.line <= line <= above.after]
+    written = [row for row in block.words if not is_rule(row[1])]
+    bare = [row for row in written if not is_comment(row[1]) or row[1] in heading]
+    if heading and [cells for _, cells in bare] == heading:
+        shift = bare[0][0] - above.line
+        moved = [replace(one, line=one.line + shift, after=bare[-1][0]) for one in current.headers]
+        # Split at white space, a title such as `Run 2` has passed for a row of numbers.
+        is_titled = 0 in shape.numeric and is_word(block.above[1][0])
+        layout = Layout(replace(shape, sample=block.sample), moved)
+        return Section(layout, 0, continues=not is_titled)
+    found = find_layout(first_rows([*block.words, *block.sample]), shape.dialect)
+    return Section(found, 0) if found and found.names and _is_new(found, current, block) else None
+
+
+def _is_new(layout: Layout, current: Layout, block: _Block) -> bool:
+    """Tell the header of another table from other words among the data."""
+    shape, above, header = current.shape, current.headers[0], layout.headers[0]
+    shares_a_name = bool({*filter(None, header.names)} & {*above.names})
+    is_reshaped = len(header.names) != len(above.names or shape.sample[0][1])
+    is_set_off = header.line > block.after + 1
+    if header.is_commented:
+        # A remark may happen to have as many words as there are columns.
+        is_new = is_reshaped or (above.is_commented and shares_a_name)
+        is_new = is_new or (above.is_commented and is_set_off and not _is_prose(header.names))
+    else:
+        # Under a column of labels, a row of words may be a sample that gave no numbers.
+        labels = [column for column in range(shape.width) if column not in shape.numeric]
+        is_labelled = any(map(is_text, pick(shape.sample[0][1], labels)))
+        is_new = shares_a_name or is_reshaped or is_set_off or not is_labelled
+    return is_new
+
+
+def _is_prose(words: list[str]) -> bool:
+    return all(word.isalpha() and len(word) > _PAIR for word in words)

@@ -77,7 +77,9 @@ def _time_the_page(arguments: Namespace) -> list[Target]:
         ("First fit, s", "Median", "Longest"),
         [[f"{one:.2f}" for one in (seconds[0], np.median(seconds), max(seconds))]],
     )
-    return [Target("A small fit on the page, longest, s", max(seconds), "at most", _TARGET_FIT_SECONDS)]
+    return [
+        Target("A small fit on the page, longest, s", max(seconds), "at most", _TARGET_FIT_SECONDS)
+    ]
 
 
 def _time_status_calls(arguments: Namespace) -> list[Target]:

@@ -32,6 +32,21 @@ def test_a_long_file_shows_both_ends_beside_a_mistaken_formula(service):
     assert "no column 'z'" in found["formula"]["mistake"]
 
 
+def test_the_formula_picks_the_table_and_dates_and_replicates_are_shown(service):
+    first = "u,v\n" + "".join(f"{i},{i * i}\n" for i in range(6))
+    text = first + "\nday,y,\n01/02/2024,10,11\n01/03/2024,21,20\n01/04/2024,33,32\n"
+    assert preview(service, text).json()["columns"][0]["name"] == "u"
+    found = preview(service, text, formula="y = a + b*day", date_order="dmy").json()
+    assert [(one["name"], one["values"], one["origin"]) for one in found["columns"]] == [
+        ("day", [0, 29, 60], "2024-02-01"),
+        ("y", [10, 21, 33], None),
+        ("y", [11, 20, 32], None),
+    ]
+    assert "read table 2" in found["notices"][0]
+    assert found["formula"]["warnings"] == []
+    assert preview(service, text, table="2", date_order="mdy").json()["lines"] == [10, 11, 12]
+
+
 @pytest.mark.parametrize(
     ("given", "cause"),
     [

@@ -61,7 +61,9 @@ def preview(jobs: Jobs, file: Upload, options: PreviewOptions) -> Preview:
     finally:
         shutil.rmtree(draft.path, ignore_errors=True)
     if found is None:
-        raise RefusedError(422, f"{file.name} could not be read, or not within {_PREVIEW_SECONDS:g} s")
+        raise RefusedError(
+            422, f"{file.name} could not be read, or not within {_PREVIEW_SECONDS:g} s"
+        )
     if found.preview is None:
         raise RefusedError(422, found.mistake)
     return found.preview

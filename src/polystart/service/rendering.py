@@ -19,7 +19,12 @@ from polystart.service.state import Folder, write
 from polystart.store.loading import read_state
 
 _DPI = 180
-_PARAMETER_COLUMNS = {"value": "params", "stderr": "stderr", "lower_95": "lower", "upper_95": "upper"}
+_PARAMETER_COLUMNS = {
+    "value": "params",
+    "stderr": "stderr",
+    "lower_95": "lower",
+    "upper_95": "upper",
+}
 
 
 def render(kind: str, folder: Folder, reason: str, file: Path) -> None:

@@ -17,7 +17,14 @@ from polystart.service import intake, results
 from polystart.service.access import REPORT_POLICY
 from polystart.service.errors import RefusedError
 from polystart.service.jobs import Jobs
-from polystart.service.schemas import JobPage, JobResult, JobStatus, Preview, PreviewOptions, Refusal
+from polystart.service.schemas import (
+    JobPage,
+    JobResult,
+    JobStatus,
+    Preview,
+    PreviewOptions,
+    Refusal,
+)
 from polystart.service.state import JOB_FILE
 
 _AT_ONCE = {"submit": 4, "preview": 2} | dict.fromkeys(get_args(results.Kind), 2)

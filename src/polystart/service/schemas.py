@@ -89,25 +89,27 @@ class PreviewOptions(BaseModel, extra="forbid"):
     header_line: int | None = Field(default=None, ge=1)
     delimiter: str | None = None
     decimal: str | None = None
+    date_order: str | None = None
     encoding: str | None = None
     columns: list[str] | None = None
 
 
 class Column(BaseModel):
     name: str
-    values: list[float | None] = Field(description="On each of `lines`; null if missing")
-    mistake: str | None = Field(description="Why a model cannot use it. It then has no values")
+    values: list[float | None] = Field(default=[], description="On each of `lines`")
+    origin: str | None = Field(default=None, description="Dates are days since this ISO time")
+    mistake: str | None = Field(default=None, description="Why it has no values")
 
 
 class FormulaReading(BaseModel):
     columns: dict[str, str] = Field(default={}, description="The column that a name stands for")
     parameters: list[str] = []
-    warnings: list[str] = []
+    warnings: list[str] = Field(default=[], description="Beyond the `notices`")
     mistake: str | None = None
 
 
 class Preview(BaseModel):
-    columns: list[Column] = Field(description="The first 30")
+    columns: list[Column] = Field(description="Of the first 30 names; replicates repeat theirs")
     lines: list[int] = Field(description="Where the first 80 and last 20 rows are in the file")
     n_rows: int
     n_columns: int

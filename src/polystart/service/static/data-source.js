@@ -32,13 +32,14 @@ export function readingOptions() {
     columns: listOf(part("columns"), ","),
     delimiter: textOf(part("delimiter")),
     decimal: textOf(part("decimal")),
+    date_order: textOf(part("date_order")),
     encoding: textOf(part("encoding")),
   };
 }
 
 // The reader's messages name the command line's options, which here are fields.
 export function inFormTerms(message) {
-  return message.replace(/--(sheet|table|header-line|columns|delimiter|decimal|encoding)\b/g, (_, key) => {
+  return message.replace(/--(sheet|table|header-line|columns|delimiter|decimal|date-order|encoding)\b/g, (_, key) => {
     return `“${part(key.replace("-", "_")).labels[0].textContent}”`;
   });
 }

@@ -7,6 +7,7 @@ import { ask } from "./requests.js";
 import { count, number, part, row, write } from "./text.js";
 
 const PAUSE_MS = 250;
+const DAY_MS = 86_400_000;
 const LARGE_BYTES = 2 ** 20;
 
 let timer = null;
@@ -59,23 +60,33 @@ function showData(preview) {
   part("rows").hidden = !preview;
   write(part("data-summary"), preview ? summary(preview) : "");
   const unusable = new Set(preview?.columns.flatMap(({ mistake }) => mistake ?? []));
-  const notices = [...(preview?.notices ?? []), ...[...unusable].map((why) => `Only if the formula uses the column: ${why}`)];
+  const remarks = preview?.notices.map((text) => text[0].toUpperCase() + text.slice(1)) ?? [];
+  const notices = [...remarks, ...[...unusable].map((why) => `Only if the formula uses the column: ${why}`)];
   write(part("data-notices"), inFormTerms(notices.join("\n")));
   if (!preview) return;
   const { columns, lines } = preview;
   const head = row("th", ["Line", ...columns.map(({ name }) => name)]);
   const used = Object.values(preview.formula?.columns ?? {});
   columns.forEach(({ name }, index) => head.cells[index + 1].classList.toggle("used", used.includes(name)));
-  const cells = (index) => columns.map((one) => (one.mistake ? "not read" : number(one.values[index], 15)));
+  const cells = (index) => columns.map((one) => cell(one, index));
   part("rows").querySelector("thead").replaceChildren(head);
   part("rows").querySelector("tbody").replaceChildren(...lines.map((line, index) => row("td", [String(line), ...cells(index)])));
 }
 
+function cell({ values, origin, mistake }, index) {
+  if (mistake) return "not read";
+  if (!origin || values[index] === null) return number(values[index], 15);
+  const start = Date.parse(origin.includes("T") ? `${origin}Z` : origin);
+  const moment = new Date(start + Math.round(values[index] * DAY_MS)).toISOString();
+  return `${moment.replace(/(T00:00:00)?\.000Z|Z/, "").replace("T", " ")} = ${number(values[index], 6)}`;
+}
+
 function summary({ columns, lines, n_rows: rows, n_columns: width }) {
   const some = (size, noun) => `${count(size)} ${noun}${size === 1 ? "" : "s"}`;
+  const named = new Set(columns.map(({ name }) => name)).size;
   const cuts = [
     ...(lines.length < rows ? ["the first and last rows"] : []),
-    ...(columns.length < width ? [`the first ${columns.length} columns`] : []),
+    ...(named < width ? [`the first ${named} columns`] : []),
   ];
   const shown = cuts.length ? ` Shown are ${cuts.join(" and ")}.` : "";
   return `Read ${some(rows, "row")} and ${some(width, "column")}.${shown}`;
@@ -85,8 +96,7 @@ function showFormula(preview) {
   const { columns = {}, parameters = [], warnings = [], mistake = null } = preview?.formula ?? {};
   write(part("formula-mistake"), inFormTerms(mistake ?? ""));
   part("formula").ariaInvalid = String(mistake !== null);
-  const fresh = warnings.filter((text) => !preview.notices.includes(text));
-  write(part("formula-warnings"), inFormTerms(fresh.join("\n")));
+  write(part("formula-warnings"), inFormTerms(warnings.join("\n")));
   part("names").hidden = !parameters.length;
   const named = Object.entries(columns).map(([name, header]) => (name === header ? name : `${name} is “${header}”`));
   write(part("column-names"), named.join(", "));

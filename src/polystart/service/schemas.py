@@ -20,7 +20,7 @@ class Minimum(BaseModel):
     stderr: dict[str, float | None]
     lower: dict[str, float | None] | None = Field(default=None, description="Of 95% intervals")
     upper: dict[str, float | None] | None = None
-    cost: float | None = Field(description="Half the sum of squares")
+    cost: float | None = Field(description="Half the sum of squares, or of a robust loss")
     hits: int = Field(description="Starts that ended here")
     status: str
     identifiable: bool

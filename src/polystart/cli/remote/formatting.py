@@ -12,6 +12,14 @@ _CODES = re.compile(
     r"[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff]"
 )
 _TITLE_WIDTH = 60
+_STATISTICS = {
+    "dof": "Degrees of freedom {:.0f}",
+    "rmse": "RMSE {:.4g}",
+    "r_squared": "R-squared {:.8g}",
+    "reduced_chi2": "reduced chi-squared {:.4g}",
+    "aic": "AIC {:.2f}",
+    "bic": "BIC {:.2f}",
+}
 
 
 def printable(text: str) -> str:
@@ -47,13 +55,21 @@ def result_text(result: JobResult) -> str:
         head.append(f"Not identifiable: {', '.join(result.unidentifiable)}")
     parts = ["\n".join(map(printable, head))]
     if result.minima:
-        parts += [_parameters(result), _minima(result)]
-    return "\n\n".join(parts)
+        parts += [_parameters(result), _statistics(result), _minima(result)]
+    return "\n\n".join(filter(None, parts))
+
+
+def _statistics(result: JobResult) -> str:
+    known = {key: value for key, value in (result.statistics or {}).items() if value is not None}
+    return ", ".join(form.format(known[key]) for key, form in _STATISTICS.items() if key in known)
 
 
 def _parameters(result: JobResult) -> str:
     best = result.minima[0]
     intervals = {kind: found for kind, found in result.intervals.items() if found}
+    if best.lower and best.upper:  # An earlier release's result has none.
+        ends = {n: {"lower": best.lower[n], "upper": best.upper[n]} for n in best.params}
+        intervals = {"interval": {n: one | {"level": 0.95} for n, one in ends.items()}} | intervals
     header = ["Parameter", "Value", "Standard error"]
     header += [f"{100 * next(iter(v.values()))['level']:g}% {k}" for k, v in intervals.items()]
     rows = [

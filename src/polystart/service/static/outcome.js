@@ -101,10 +101,18 @@ function showStatistics(statistics) {
   part("statistics").replaceChildren(
     ...known.map(([key, label]) => {
       const entry = document.createElement("div");
-      entry.append(element("dt", label), element("dd", key === "dof" ? count(statistics[key]) : number(statistics[key], 5)));
+      entry.append(element("dt", label), element("dd", statistic(key, statistics[key])));
       return entry;
     }),
   );
+}
+
+function statistic(key, value) {
+  if (key === "dof") return count(value);
+  if (key === "aic" || key === "bic") return value.toFixed(2); // Only their differences matter.
+  // A close fit is told from a closer one by what follows the nines.
+  const nines = key === "r_squared" ? -Math.floor(Math.log10(Math.max(1 - value, 1e-9))) : 0;
+  return number(value, Math.max(4, nines + 1));
 }
 
 part("stop").addEventListener("click", () => {

@@ -13,6 +13,7 @@ from polystart.problem.arguments import as_number
 from polystart.problem.arrays import Floats
 from polystart.problem.containers import unwrap
 from polystart.problem.series import COMPLEX_PARTS, Series
+from polystart.problem.times import Clock
 
 
 def predict(
@@ -37,16 +38,9 @@ def predict(
         full = np.broadcast_to(unwrap(values), shape)
         return np.array([full.real, full.imag] if is_complex else [full], np.float64)
 
-    def whole(parts: Floats) -> Any:
-        if not is_complex:
-            return parts[0]
-        joined = np.empty(shape, np.complex128)  # A product with 1j would turn inf into NaN.
-        joined.real, joined.imag = parts
-        return joined[()]
-
     values = in_parts(y)
     if interval is None:
-        return whole(values)
+        return _whole(values)
     errors = stderr_of(best, lambda p: in_parts(model(p, x)), values)
     if interval == "prediction":
         if len(series) != len(values):
@@ -58,9 +52,18 @@ def predict(
         errors = np.hypot(errors, noise)
     half = np.multiply(reach(best, share), errors, out=np.zeros_like(errors), where=errors != 0)
     lower = values - half
-    if interval == "prediction" and is_poisson(best, series[0]):
+    if any(is_poisson(best, one) for one in series):
         lower = np.maximum(lower, 0.0)
-    return whole(values), whole(lower), whole(values + half)
+    return _whole(values), _whole(lower), _whole(values + half)
+
+
+def _whole(parts: Floats) -> Any:
+    """From one row of real values, or from the real and the imaginary parts."""
+    if len(parts) == 1:
+        return parts[0]
+    joined = np.empty(parts.shape[1:], np.complex128)  # A product with 1j would turn inf into NaN.
+    joined.real, joined.imag = parts
+    return joined[()]
 
 
 def _shape_of_constant(series: Sequence[Series], x: Any) -> tuple[int, ...]:
@@ -76,7 +79,7 @@ def _noise(best: Minimum, series: Series, x: Any, y: Floats) -> Floats:
     elif is_poisson(best, series) or not np.ptp(series.weight[series.weight > 0]):
         places = np.zeros(y.shape)
     elif series.curve is not None:
-        places = _as_places(series, x)
+        places = Clock(series.origin).read(x)
     else:
         raise ValueError(
             "a prediction band needs sigma at the new x, but it varies, and there is no single "
@@ -85,9 +88,3 @@ def _noise(best: Minimum, series: Series, x: Any, y: Floats) -> Floats:
     noise = noise_at(best, series, places, y)
     assert noise is not None
     return np.broadcast_to(noise, y.shape)
-
-
-def _as_places(series: Series, x: Any) -> Floats:
-    if series.origin and np.asarray(x).dtype.kind not in "iuf":
-        return (np.asarray(x, "M8[us]") - np.datetime64(series.origin)) / np.timedelta64(1, "D")
-    return np.asarray(x, np.float64)

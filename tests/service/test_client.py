@@ -47,7 +47,9 @@ def test_submit_wait_list_and_fetch(invoke):
     told = json.loads(invoke("result", job, "--json", "--report", "out/fit.html").stdout)
     assert told["minima"][0]["params"] == pytest.approx({"a": 0.92, "b": 2.12})
     assert "sent from a shell" in Path("out/fit.html").read_text()
-    assert "2.12" in invoke("result", job).stdout
+    printed = invoke("result", job).stdout
+    assert "1.8219 to 2.4181" in printed  # 2.12 ± 4.3027 × 0.069282, Student's t for 2 degrees
+    assert "Degrees of freedom 2, RMSE 0.1095" in printed
     assert invoke("jobs").stdout.splitlines()[1].split()[:3] == [job, "done", "8/8"]
     assert "already ended" in invoke("cancel", job).stderr
 

@@ -117,7 +117,7 @@ def test_a_model_that_raises_fails_without_server_paths(server):
 def test_cancel_during_the_bootstrap_keeps_the_fit_and_frees_the_worker(server):
     data = "[[data]]\nvalues = { t = [0, 1, 2, 3], y = [4, 2.4, 1.5, 0.9] }\n"
     text = f'version = 1\n{data}formula = "y = a*exp(-k*t)"\n[uncertainty]\nbootstrap = 1000000'
-    job = server.submit(text)
+    job = server.submit(text + "\n[search]\nstarts = 128")
     until(lambda: server.status(job)["progress"]["done"] == 128)
     assert server.http.post(f"/v1/jobs/{job}/cancel").json()["state"] == "cancelled"
     result = server.http.get(f"/v1/jobs/{job}/result").json()
@@ -146,6 +146,8 @@ def test_a_job_of_format_1_resumes(tmp_path):
         for job in (queued, done):
             (best,) = server.http.get(f"/v1/jobs/{job['id']}/result").json()["minima"]
             assert best["params"]["x"] == pytest.approx(2)
+        table = server.http.get(f"/v1/jobs/{done['id']}/parameters.csv").text
+        assert float(table.splitlines()[1].split(",")[1]) == pytest.approx(2)
 
 
 @pytest.mark.deploy

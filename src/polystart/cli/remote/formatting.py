@@ -68,8 +68,11 @@ def _parameters(result: JobResult) -> str:
     best = result.minima[0]
     intervals = {kind: found for kind, found in result.intervals.items() if found}
     if best.lower and best.upper:  # An earlier release's result has none.
-        ends = {n: {"lower": best.lower[n], "upper": best.upper[n]} for n in best.params}
-        intervals = {"interval": {n: one | {"level": 0.95} for n, one in ends.items()}} | intervals
+        ends = {
+            name: {"lower": best.lower.get(name), "upper": best.upper.get(name), "level": 0.95}
+            for name in best.params
+        }
+        intervals = {"interval": ends} | intervals
     header = ["Parameter", "Value", "Standard error"]
     header += [f"{100 * next(iter(v.values()))['level']:g}% {k}" for k, v in intervals.items()]
     rows = [

@@ -18,7 +18,9 @@ old_pickles.install()
 
 
 def __getattr__(name: str) -> Any:
-    """`polystart.petab` is imported on first use, since most programs never need it."""
+    """`polystart.petab` and SciPy's warning are imported on first use, which takes long."""
+    if name == "OptimizeWarning":
+        return import_module("scipy.optimize").OptimizeWarning
     if name != "petab":
         raise AttributeError(f"module 'polystart' has no attribute {name!r}")
     return import_module("polystart.petab")

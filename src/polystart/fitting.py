@@ -1,6 +1,6 @@
 """`OdeModel`: differential equations in formula text, and their fit to data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from polystart.models.ode.arguments import as_array, place_of
 from polystart.models.ode.simulator import OdeSimulator
 from polystart.problem.input_errors import InputError
 from polystart.problem.log_scale import with_log_scale
+from polystart.problem.losses import POISSON, choose_loss, counts_of, describe_loss, under
 from polystart.problem.presentation import Presentation
 from polystart.problem.setup import build_setup, residual_function
 from polystart.result import Result
@@ -57,9 +58,11 @@ class OdeModel(OdeSimulator):
         start_box: Any = None,
         log_scale: bool | Sequence[str] = False,
         priors: Mapping[str, str] | None = None,
+        loss: str | Callable[..., Any] = "linear",
+        f_scale: float = 1.0,
         **keywords: Any,
     ) -> Result:
-        """Fit the parameters to data. The other keywords are those of `least_squares`.
+        """Fit the parameters to data. The other keywords are those of a search, from `n_starts` on.
 
         `bounds` and `start_box` may also map parameters to (lower, upper). `log_scale` names the
         parameters to search in their logarithms; True is all. `priors` are like "normal(1, 0.2)".
@@ -72,6 +75,8 @@ class OdeModel(OdeSimulator):
             else log_scale or ()
         )
         logarithmic = [place_of(name, self.parameters, "log_scale") for name in names]
+        if is_counts := isinstance(sigma, str) and sigma == POISSON:
+            sigma = None
         spread = (
             dict.fromkeys(self._system.noise, 1.0) | dict(sigma)
             if isinstance(sigma, Mapping)
@@ -94,7 +99,14 @@ class OdeModel(OdeSimulator):
         if setup.problem.n != n:
             raise InputError(f"the parameters are {self.parameters}: {n}, not {setup.problem.n}")
         setup = with_log_scale(setup, logarithmic, self.parameters)
+        series = self._series(residuals)
+        chosen = choose_loss(
+            setup.problem.residuals, loss, f_scale, counts_of(series) if is_counts else None
+        )
+        setup = under(chosen, setup)
         if self._system.noise or priors:
+            if chosen is not None:
+                raise InputError("a loss, or Poisson counts, do not go with noise or a prior")
             self._require_noise(
                 [] if sigma is None else sigma if isinstance(sigma, Mapping) else self.observables
             )
@@ -105,9 +117,11 @@ class OdeModel(OdeSimulator):
             setup = with_likelihood(setup, self._source(residuals), known, self.parameters)
         style = Presentation(
             names=self.parameters,
-            absolute_sigma=bool(absolute_sigma) or setup.problem.likelihood is not None,
-            series=self._series(residuals),
-            equations=tuple(self._system.lines()),
+            absolute_sigma=bool(absolute_sigma)
+            or is_counts
+            or setup.problem.likelihood is not None,
+            series=series,
+            equations=(*self._system.lines(), *describe_loss(chosen)),
         )
         inputs = RunInputs(data={"times": times, "data": residuals.data, "sigma": residuals.weight})
         return run_and_warn(setup, settings_for(keywords, self.function_precision), style, inputs)

@@ -2,13 +2,15 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from pickle import UnpicklingError
 from typing import TYPE_CHECKING, Any, Literal, overload
 from warnings import warn
 
 from polystart.minima.scipy_fields import ScipyFields
+from polystart.minima.statistics import Statistics
 from polystart.problem.arrays import Floats
 from polystart.problem.intervals import Bootstrap, Profile
 from polystart.report.text import format_result
@@ -175,6 +177,12 @@ class CurveFitResult(Result):
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self._as_tuple())
+
+    @cached_property
+    def statistics(self) -> Statistics:
+        """With a 2-D sigma there is no series, and no residual in the units of the data."""
+        figures = super().statistics
+        return figures if self._series else replace(figures, rmse=None)
 
     def __len__(self) -> int:
         return len(self._as_tuple())

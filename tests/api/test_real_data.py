@@ -9,6 +9,7 @@ import pytest
 from scipy import optimize, stats
 
 import polystart
+from polystart.fitting import OdeModel
 from polystart.jobs.assembly import assemble
 from polystart.jobs.job import Data, Job, Model
 from polystart.jobs.solve import solve
@@ -198,3 +199,60 @@ def test_keywords_without_effect_get_one_warning_and_a_limit_on_calls_holds():
     assert (spent.success, spent.status, spent[4], spent.nfev < 6) == (False, 0, 5, True)
     with pytest.raises(TypeError, match="did you mean 'maxfev'"):
         polystart.curve_fit(decay, T, spoilt(), maxfevs=2)
+
+
+def test_errors_hold_when_f_scale_is_far_below_the_noise():
+    def fit(seed):
+        y = decay(T, 6e4, 0.7) + np.random.default_rng(seed).normal(0, 1000, T.size)
+        return polystart.curve_fit(decay, T, y, [6e4, 0.7], loss="soft_l1", n_starts=1, workers=0)
+
+    with pytest.warns(RuntimeWarning, match="far below the scatter"):
+        fits = [fit(seed) for seed in range(60)]
+    scatter = np.std([one.x for one in fits], axis=0)
+    np.testing.assert_allclose(np.mean([one.minima[0].stderr for one in fits], 0), scatter, 0.3)
+
+
+def test_a_fit_to_counts_is_level_and_doubts_fractions():
+    y = np.random.default_rng(0).poisson(decay(T, 9, 1))
+    assert polystart.curve_fit(decay, T, y, sigma="poisson").optimality < 1e-5
+    with pytest.warns(RuntimeWarning, match="not whole numbers"):
+        polystart.curve_fit(decay, T, y / 3, sigma="poisson")
+
+
+def test_a_model_that_is_real_in_a_corner_of_its_box_is_real():
+    def fun(p):
+        return np.emath.sqrt(p[0] - p[1] ** 2 - 3) * T + p[1] - (2 * T + 1)
+
+    with pytest.warns(RuntimeWarning, match="complex numbers here"):
+        fit = polystart.least_squares(fun, bounds=([0, -5], [10, 5]), workers=0)
+    assert len(fit.fun) == len(T)
+    with pytest.raises(polystart.NoSolutionError, match="complex itself"):
+        polystart.least_squares(lambda p: impedance(OMEGA, *p) - Z, CELL, "cs", n_starts=1)
+
+
+def test_dates_may_be_masked_or_missing_and_predictions_take_x_as_the_fit_did():
+    y, dates = decay(np.arange(60) / 12, 3, 0.7), list(DATES.to_pydatetime())
+    masked = np.ma.array(DATES.to_numpy(), mask=np.arange(60) == 5)
+    assert len(polystart.curve_fit(decay, masked, y).fun) == 59
+    assert len(polystart.curve_fit(decay, [None, *dates[1:]], y, nan_policy="omit").fun) == 59
+    x = pd.Series(np.arange(40) * 1000)
+    fit = polystart.curve_fit(lambda x, a, b: a + b * x**5, x, 1 + (x / 4e4) ** 5)
+    np.testing.assert_allclose(fit.predict(x), 1 + (x / 4e4) ** 5)
+
+
+def test_diff_step_is_a_share_of_the_variable():
+    asked = []
+
+    def fun(p):
+        asked.append(p[0])
+        return [p[0] - 2e-6]
+
+    polystart.least_squares(fun, [1e-6], diff_step=1e-3, n_starts=1)
+    assert abs(asked[1] - asked[0]) == pytest.approx(1e-9)
+
+
+def test_an_ode_takes_a_loss():
+    model = OdeModel({"c": "-rate*c"}, {"c": "height"}, ["c"], parameters=["height", "rate"])
+    got = model.fit(T, spoilt(), [3, 1], loss="cauchy", f_scale=0.1, n_starts=1)
+    want = polystart.curve_fit(decay, T, spoilt(), loss="cauchy", f_scale=0.1)
+    np.testing.assert_allclose(got.x, want.x, rtol=1e-4)

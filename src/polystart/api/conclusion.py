@@ -13,6 +13,7 @@ from polystart.minima.ledger import Findings, Ledger
 from polystart.minima.minimum import Minimum
 from polystart.minima.ranking import Group, is_candidate, least_infeasible
 from polystart.minima.robust import scaled_jacobian
+from polystart.problem.losses import doubts_about
 from polystart.problem.outcomes import CODES, STATUSES, TWINNED, Detail, RobustDetail, Rows
 from polystart.problem.presentation import Presentation
 from polystart.problem.status import Status
@@ -192,6 +193,7 @@ def _warnings(result: Result, findings: Findings) -> list[Warning]:
                 f"{failure.summary}"
             )
         )
+    warnings += map(RuntimeWarning, doubts_about(ledger.problem.loss, result.fun))
     if findings.surplus is not None:
         index, cost = findings.surplus
         warnings.append(

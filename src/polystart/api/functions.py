@@ -23,6 +23,7 @@ from polystart.problem.losses import POISSON, choose_loss, describe_loss, under
 from polystart.problem.masked_residuals import honour_masks
 from polystart.problem.observations import data_ranges
 from polystart.problem.presentation import Presentation
+from polystart.problem.problem import Function
 from polystart.problem.setup import Setup, build_setup, residual_function
 from polystart.result import CurveFitResult, Result
 from polystart.search.stopping import Progress
@@ -82,7 +83,7 @@ def least_squares(  # noqa: PLR0917 - SciPy's order
         f_scale: The residual at which the loss takes effect.
         ftol: With `xtol` and `gtol`: the loosest that is given is `Options.optimality_tol`.
         max_nfev: Calls in one solve, without those for differences.
-        diff_step: `Options.diff_step`.
+        diff_step: `Options.relative_diff_step`.
         verbose: 1 prints the result, and 2 also draws the bar.
         method: Like `x_scale`, `tr_solver`, `tr_options` and `jac_sparsity`, it only warns.
         constraints: One or several of SciPy's `LinearConstraint` and `NonlinearConstraint`.
@@ -196,7 +197,18 @@ def curve_fit(  # noqa: PLR0917 - SciPy's order
         if not isinstance(given[name], bool | np.bool_) and given[name] not in (0, 1):
             raise TypeError(f"{name} must be True or False, not {given[name]!r}")
     names, is_counts = parameter_names(f), isinstance(sigma, str) and sigma == POISSON
-    trial = partial(curve_data.trial_values, f, p0=p0, n=len(names))
+    outline = partial(
+        build_setup,
+        x0=p0,
+        bounds=bounds,
+        constraints=constraints,
+        start_box=start_box,
+        x0_name="p0",
+        default_n=len(names),
+    )
+    trial: Callable[[Any], Any] = partial(curve_data.trial_values, f, lambda: outline(Function(f)))
+    if timeout is not None:  # It promises that the model is never called in this process.
+        trial = _untried
     data, clock = curve_data.observations(
         xdata, ydata, None if is_counts else sigma, nan_policy, trial
     )
@@ -204,16 +216,7 @@ def curve_fit(  # noqa: PLR0917 - SciPy's order
     by_rows = (
         curve_data.transposed(jac) if scipy_options.get("col_deriv") and callable(jac) else jac
     )
-    setup = build_setup(
-        curve_residuals(f, data, by_rows, widen=widen),
-        p0,
-        bounds=bounds,
-        constraints=constraints,
-        start_box=start_box,
-        x0_name="p0",
-        default_n=len(names),
-        data_ranges=data_ranges(data),
-    )
+    setup = outline(curve_residuals(f, data, by_rows, widen=widen), data_ranges=data_ranges(data))
     setup = replace(setup, predictors=data.predictors)
     setup = honour_masks(setup, refusal="to leave those observations out, mask them in ydata")
     counts = data.y if is_counts else None
@@ -233,6 +236,10 @@ def curve_fit(  # noqa: PLR0917 - SciPy's order
     vars(result)["_full_output"] = bool(full_output)
     cautions += _covariance_warning(result, style)
     return cast(CurveFitResult, _delivered(result, cautions, given))
+
+
+def _untried(_: Any) -> None:
+    return None
 
 
 def _may_trace(jac: Any, y: np.ndarray[Any, Any]) -> bool:

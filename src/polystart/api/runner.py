@@ -21,6 +21,7 @@ from polystart.problem.arguments import (
     as_seconds,
     require_callable,
 )
+from polystart.problem.input_errors import suggestion
 from polystart.problem.presentation import Presentation
 from polystart.problem.series import Series
 from polystart.problem.setup import Setup
@@ -137,6 +138,10 @@ def run_and_warn(
 
 def settings_for(keywords: Mapping[str, Any], precision: float) -> Settings:
     """For a model whose values are no more accurate than `precision`."""
+    for name in keywords.keys() - (known := Settings.__dataclass_fields__).keys():
+        raise TypeError(
+            f"fit() takes no keyword {name!r}{suggestion(name, list(known), 'keywords')}"
+        )
     settings = Settings(**keywords)
     options = Options() if settings.options is None else settings.options
     if not isinstance(options, Options):
@@ -190,7 +195,7 @@ def _plan(
             survey, starts, n_best, has_target, Limits(inputs.most_starts, options.max_calls)
         )
     may_be_weighed = evidence is not None or settings.run_dir is not None
-    is_scouted = settings.strategy == "adaptive" and can_scout(setup.problem)
+    is_scouted = settings.strategy == "adaptive" and can_scout(survey)
     solver = BatchSolver(
         setup.problem,
         options,

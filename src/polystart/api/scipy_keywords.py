@@ -17,6 +17,7 @@ UNSET: Any = type("Unset", (), {"__repr__": lambda _: "default"})()
 _TOLERANCES = ("ftol", "xtol", "gtol")
 _TIGHTEST, _LOOSEST = 1e-15, 0.1
 _ONE_SOLVER, _SCALED = "there is one solver", "it scales the variables itself"
+_NO_LOSS = "the loss is linear"
 _WITHOUT_EFFECT = {
     "method": _ONE_SOLVER,
     "tr_solver": _ONE_SOLVER,
@@ -53,9 +54,11 @@ def without_effect(given: Mapping[str, Any], setup: Setup) -> list[Warning]:
         and np.isfinite([setup.problem.lower, setup.problem.upper]).any()
     ):
         raise ValueError("method='lm' takes no bounds in SciPy; leave method out")
+    if given["f_scale"] != 1 and given["loss"] == "linear":
+        names.append("f_scale")
     if not names:
         return []
-    reasons = ", and ".join(dict.fromkeys(_WITHOUT_EFFECT[name] for name in names))
+    reasons = ", and ".join(dict.fromkeys(_WITHOUT_EFFECT.get(name, _NO_LOSS) for name in names))
     verb = "have" if len(names) > 1 else "has"
     return [UserWarning(f"{' and '.join(names)} {verb} no effect in polystart: {reasons}.")]
 
@@ -72,8 +75,7 @@ def as_options(given: Mapping[str, Any], options: Any, setup: Setup) -> Any:
     changes = {
         "optimality_tol": _tolerance(given),
         "max_calls": _calls(given, setup),
-        "diff_step": None if (step := given.get("diff_step")) is None else float(np.max(step)),
-        "function_precision": as_number(given.get("epsfcn"), "epsfcn") or None,
+        "relative_diff_step": _step(given),
     }
     changes = {name: value for name, value in changes.items() if value is not None}
     if not changes or not isinstance(options, Options | None):
@@ -93,6 +95,12 @@ def _tolerance(given: Mapping[str, Any]) -> float | None:
     if len(values) == len(_TOLERANCES) and not any(values):
         raise ValueError("at least one of ftol, xtol and gtol must be above 0")
     return min(max(*values, _TIGHTEST), _LOOSEST) if any(values) else None
+
+
+def _step(given: Mapping[str, Any]) -> float | None:
+    if (step := given.get("diff_step")) is not None:
+        return float(np.max(step))
+    return math.sqrt(as_number(given.get("epsfcn"), "epsfcn") or 0.0) or None
 
 
 def _calls(given: Mapping[str, Any], setup: Setup) -> int | None:

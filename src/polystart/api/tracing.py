@@ -69,7 +69,10 @@ def _allow_tracing(settings: Settings) -> bool:
     if settings.timeout is not None:
         return False
     if isinstance(options := settings.options, Options) and (
-        options.check_derivatives or options.diff_step or options.central_diff_step
+        options.check_derivatives
+        or options.diff_step
+        or options.central_diff_step
+        or options.relative_diff_step
     ):
         return False
     if (directory := as_directory(settings.run_dir)) is None:

@@ -23,7 +23,7 @@ from polystart.models.likelihood.setup import with_likelihood
 from polystart.models.likelihood.source import joined
 from polystart.problem.arrays import Floats
 from polystart.problem.input_errors import InputError, suggestion
-from polystart.problem.losses import choose_loss, describe_loss, under
+from polystart.problem.losses import choose_loss, counts_of, describe_loss, under
 from polystart.problem.masked_residuals import honour_masks
 from polystart.problem.presentation import Presentation
 from polystart.problem.problem import Function, Loss
@@ -116,15 +116,12 @@ def assemble(job: Job) -> Fit:
 def _loss(job: Job, samples: list[DataSet], parts: Sequence[Part], setup: Setup) -> Loss | None:
     counts = None
     if any(one.is_counts for one in samples):
-        series = _series(parts)
         is_observed = all(part.series for part in parts)
         if not (is_observed and all(one.is_counts for one in samples)):
             raise InputError(
                 "sigma = poisson needs every residual of the job to be that of a count"
             )
-        counts = np.empty(sum(len(one.y) for one in series))
-        for one in series:
-            counts[one.rows] = one.y
+        counts = counts_of(_series(parts))
     try:
         loss = choose_loss(setup.problem.residuals, job.loss, job.f_scale, counts)
     except ValueError as error:

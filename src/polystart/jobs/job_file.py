@@ -99,6 +99,8 @@ def _read(path: Path) -> str:
             content = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
+    if content.startswith(b"PK\x03\x04"):
+        raise InputError("this is a workbook, not a job file; fit it with `polystart fit`")
     if len(content) > MAX_BYTES:
         raise InputError(f"a job file may hold {MAX_BYTES >> 20} MiB; put the data in its own file")
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))

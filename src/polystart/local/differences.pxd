@@ -14,7 +14,7 @@ cdef class Differences:
     cdef Sampler sampler
     cdef double[::1] lower, upper, size, origin, point, slope, span, near, estimate
     cdef double[::1] last_x, last_values
-    cdef double precision, given_forward, given_central, magnitude, rounding, first_norm
+    cdef double precision, given_forward, given_central, given_share, magnitude, rounding, first_norm
     cdef double bend, disagreement
     cdef readonly double[::1] steps
     cdef readonly double noise

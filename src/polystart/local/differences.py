@@ -57,6 +57,7 @@ class Differences:
         self.precision = options.function_precision
         self.given_forward = options.diff_step or 0.0
         self.given_central = options.central_diff_step or 0.0
+        self.given_share = options.relative_diff_step or 0.0
         self.origin = pool.zeros(n)
         self.point = pool.zeros(n)
         self.slope = pool.zeros(n)
@@ -209,6 +210,9 @@ class Differences:
         given = self.given_central if self.central else self.given_forward
         if given > 0.0:
             self.steps[j] = given * (1.0 + abs(self.origin[j]))
+            return self.difference(j, self.steps[j], values, self.central)
+        if self.given_share > 0.0 and self.point[j] != 0.0:
+            self.steps[j] = self.given_share * abs(self.point[j])
             return self.difference(j, self.steps[j], values, self.central)
         step, central = self.choose_step(j, self.central), self.central
         found = shortened = False

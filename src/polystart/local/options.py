@@ -29,6 +29,8 @@ class Options:
     """Forward differences step by diff_step * (1 + |x|), with x the first feasible point."""
     central_diff_step: float | None = None
     """The same for central differences."""
+    relative_diff_step: float | None = None
+    """Differences of either kind step by this share of |x|, unless the two above are given."""
     step_limit: float | None = None
     """The first trial of each iteration has ‖Δx‖ ≤ step_limit * (1 + ‖x‖)."""
     max_step: float | None = None
@@ -69,6 +71,7 @@ _RULES: dict[str, tuple[type, str, Callable[[Any], bool]]] = {
     "max_qp_iterations": (Integral, "a whole number, 1 or more", lambda value: value >= 1),
     "diff_step": _POSITIVE,
     "central_diff_step": _POSITIVE,
+    "relative_diff_step": _POSITIVE,
     "step_limit": _POSITIVE,
     "max_step": _POSITIVE,
     "line_search_tol": (Real, "a number from 0 to below 1", lambda value: 0 <= value < 1),

@@ -132,6 +132,8 @@ class Verdict:
     def is_lost_among_others(self, j: int) -> bool:
         """Its whole value is too small to matter, so a dependent column says nothing of it."""
         model = self.sqp.model
+        if model.total > model.n:
+            return False  # It may be a row that keeps it at zero.
         effect = model.evaluator.residuals.column_norms[j] * abs(self.sqp.point.x[j])
         return (
             self.accuracy.has_weak_direction

@@ -8,7 +8,7 @@ import numpy as np
 
 from polystart.minima.summary import SearchSummary
 from polystart.problem.arrays import Floats, Ints
-from polystart.problem.outcomes import AT_LOWER, AT_UPPER, EQUALITY, LikelihoodDetail
+from polystart.problem.outcomes import AT_LOWER, AT_UPPER, EQUALITY, CountsDetail
 from polystart.problem.status import Status
 
 _KEYS = (
@@ -41,9 +41,8 @@ class ScipyFields(SearchSummary):
         if not self.minima:
             return np.asarray(self.fun @ self.jac)
         detail = self.minima[0]._detail
-        if isinstance(detail, LikelihoodDetail) and len(detail.fun) != len(detail.jac):
-            return np.full(len(self.x), np.nan)
-        return np.asarray(detail.fun @ detail.jac)
+        r = detail.pearson if isinstance(detail, CountsDetail) else detail.fun
+        return np.asarray(r @ detail.jac)
 
     @property
     def optimality(self) -> float:
@@ -68,11 +67,17 @@ class ScipyFields(SearchSummary):
     def keys(self) -> tuple[str, ...]:
         return _KEYS
 
+    def values(self) -> list[Any]:
+        return [self[key] for key in _KEYS]
+
     def items(self) -> list[tuple[str, Any]]:
         return [(key, self[key]) for key in _KEYS]
 
     def get(self, key: str, default: Any = None) -> Any:
         return self[key] if key in _KEYS else default
+
+    def __len__(self) -> int:
+        return len(_KEYS)
 
     def __iter__(self) -> Iterator[Any]:
         return iter(_KEYS)

@@ -72,7 +72,7 @@ class Problem:
         start_box: Any = None,
         **keywords: Any,
     ) -> Result:
-        """Search with the keywords of `least_squares`. `x0=problem.nominal` tries those first."""
+        """The other keywords are a search's. `x0=problem.nominal` tries those values first."""
         estimation = self._estimation
         x0 = self._point(x0) if isinstance(x0, Mapping) else x0
         setup = estimation.setup(x0, bounds=bounds, constraints=constraints, start_box=start_box)

@@ -5,7 +5,7 @@ of a fit, one by one, into s(r); the Jacobian's rows are multiplied by s'(r).
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,14 +13,20 @@ import numpy as np
 
 from polystart.problem.arguments import as_number
 from polystart.problem.arrays import Floats, Ints
-from polystart.problem.outcomes import Detail, LikelihoodDetail, RobustDetail
+from polystart.problem.outcomes import CountsDetail, Detail, RobustDetail
 from polystart.problem.problem import Function, Loss, ModelShapeError
 from polystart.problem.returns import as_jacobian, as_values
+from polystart.problem.series import Series
 from polystart.problem.setup import Setup
 
 POISSON = "poisson"
 """In place of sigma."""
 _NORMAL_NODES = 96
+_MAD = 1.4826
+_FAR = 5.0
+"""Noise of so many times f_scale is worth a warning."""
+_WIDE, _SMOOTHING = 2.0, 0.5
+"""In standard deviations: the usual scale of a loss, and how far a bend is averaged."""
 _SERIES_BELOW = 1e-4
 """Of a count's relative misfit. Nearer to zero the terms of its deviance cancel."""
 
@@ -67,17 +73,39 @@ class RobustLoss:
         s = np.where(np.isfinite(r), np.copysign(self.scale * np.sqrt(losses), r), np.nan)
         return s, np.divide(weights * r, s, out=np.sqrt(weights), where=s != 0)
 
-    def _weights_and_bends(self, r: Floats) -> tuple[Floats, Floats]:
-        _, weights, second = self._terms(r)
-        return weights, weights + 2 * second * (r / self.scale) ** 2
-
     def describe(self, detail: Detail, r: Floats, jac: Floats) -> Detail:
-        nodes, shares = np.polynomial.hermite_e.hermegauss(_NORMAL_NODES)
-        weights = self._terms(nodes)[1]
-        if_normal = np.array([weights, weights * nodes**2, (weights * nodes) ** 2]) @ shares
+        """Far below the noise, a loss bends only at the few points that the fit passes through."""
+        _, weights, second = self._terms(r)
+        bends = weights + 2 * second * (r / self.scale) ** 2
+        others = r[np.argsort(np.abs(r))[min(jac.shape[1], len(r) // 2) :]]
+        noise = robust_deviation(others)
+        wide = replace(self, scale=max(self.scale, _WIDE * noise))
+        mean_bend = bends.mean()
+        if self.scale < noise:
+            h = _SMOOTHING * noise
+            mean_bend = (self._pull(others + h) - self._pull(others - h)).mean() / (2 * h)
         parts = _parts(detail, detail.jac)
+        trust = wide._terms(r)[1]
+        return RobustDetail(
+            *parts, r, jac, weights, bends, trust, np.array([mean_bend]), self._if_normal()
+        )
+
+    def _pull(self, r: Floats) -> Floats:
+        return np.asarray(self._terms(r)[1] * r)
+
+    def _if_normal(self) -> Floats:
+        nodes, shares = np.polynomial.hermite_e.hermegauss(_NORMAL_NODES)
+        trust, pull = (
+            replace(self, scale=max(self.scale, _WIDE))._terms(nodes)[1],
+            self._pull(nodes),
+        )
         # By Stein's lemma the mean bend is that of r ψ, which has no jump to integrate over.
-        return RobustDetail(*parts, r, jac, *self._weights_and_bends(r), if_normal / shares.sum())
+        return np.asarray(np.array([trust, pull * nodes, pull**2]) @ shares / shares.sum())
+
+
+def robust_deviation(r: Floats) -> float:
+    """The standard deviation of normal noise with this median size."""
+    return _MAD * float(np.median(np.abs(r)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +132,8 @@ class PoissonLoss:
         saturated = y - y * np.log(np.where(y > 0, y, 1.0)) + np.vectorize(math.lgamma)(y + 1)
         nll = np.array([detail.fun @ detail.fun / 2 + saturated.sum()])
         bars = np.array([y - np.sqrt(y), y + np.sqrt(y)])
-        return LikelihoodDetail(*_parts(detail, information), nll, expected, bars)
+        pearson = np.where(sigma > 0, r / sigma, 0.0)
+        return CountsDetail(*_parts(detail, information), nll, expected, bars, pearson)
 
 
 def _parts(detail: Detail, jac: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats, Ints]:
@@ -161,9 +190,34 @@ def under(loss: Loss | None, setup: Setup) -> Setup:
     )
 
 
+def counts_of(series: Sequence[Series]) -> Floats:
+    """The observations, in the order of their residuals."""
+    counts = np.empty(sum(len(one.y) for one in series))
+    for one in series:
+        counts[one.rows] = one.y
+    return counts
+
+
 def describe_loss(loss: Loss | None) -> tuple[str, ...]:
     """A line for a model's equations."""
     return () if loss is None else (f"loss: {loss.name}",)
+
+
+def doubts_about(loss: Loss | None, r: Floats) -> list[str]:
+    """Given the raw residuals of the best fit."""
+    if isinstance(loss, PoissonLoss) and (loss.counts % 1).any():
+        return ["The data are not whole numbers. Poisson's errors hold only for raw counts."]
+    if (
+        isinstance(loss, RobustLoss)
+        and len(r)
+        and (noise := robust_deviation(r)) > _FAR * loss.scale
+    ):
+        doubt = (
+            f"f_scale is {loss.scale:g}, far below the scatter of the residuals, so nearly all "
+            f"count as outliers and the standard errors are rough. Try {_WIDE * noise:.2g}."
+        )
+        return [doubt]
+    return []
 
 
 def choose_loss(raw: Function, loss: Any, f_scale: Any, counts: Floats | None) -> Loss | None:

@@ -23,7 +23,7 @@ from polystart.problem.setup import Setup
 
 _SIZES = (1.0, 1e-2, 1e2, 1e-9, 1e9)
 """Of the trial points, which should reach into the domain of any model."""
-_MOST_GIVEN = 4
+_MOST_GIVEN, _INSIDE = 4, 64
 _T = TypeVar("_T")
 _ARRAY, _FLOAT = np.ndarray, np.dtype(np.float64)
 _CONSTRAINT_REFUSAL = "remove those rows, or return NaN outside the domain"
@@ -117,11 +117,11 @@ class _MaskedValues:
     def _in_parts(self, returned: Any) -> Any:
         returned = returned.copy() if isinstance(returned, _ARRAY) else returned
         if self._is_complex is None:
-            self._is_complex = all(_holds_complex(one) for one in self._trials())
+            self._is_complex = all(_holds_complex(one) for one in self._trials(_INSIDE))
         return _parts(returned) if self._is_complex else returned
 
-    def _trials(self) -> Iterator[Any]:
-        for point in self._trial_points():
+    def _trials(self, n_inside: int = 0) -> Iterator[Any]:
+        for point in (*self._trial_points(), *self._inner_points(n_inside)):
             try:
                 yield self._values(point)
             except Exception:
@@ -150,6 +150,14 @@ class _MaskedValues:
             if not always.any():
                 break
         return always
+
+    def _inner_points(self, count: int) -> Floats:
+        """Spread over the bounds, or over many sizes where there are none."""
+        lower, upper = self._box
+        generator, shape = np.random.default_rng(0), (count, len(lower))
+        free = generator.standard_normal(shape) * 10.0 ** generator.uniform(-3, 3, shape)
+        share, is_boxed = generator.random(shape), np.isfinite(lower) & np.isfinite(upper)
+        return np.clip(np.where(is_boxed, lower * (1 - share) + upper * share, free), lower, upper)
 
     def _trial_points(self) -> Floats:
         lower, upper = self._box

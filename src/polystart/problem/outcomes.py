@@ -72,6 +72,13 @@ class LikelihoodDetail(Detail):
 
 
 @dataclass(slots=True)
+class CountsDetail(LikelihoodDetail):
+    """`fun` holds the deviance residuals, but `jac` goes with these."""
+
+    pearson: Floats
+
+
+@dataclass(slots=True)
 class RobustDetail(Detail):
     """`fun` and `jac` are those that the solver saw: the squares of `fun` are the losses."""
 
@@ -81,8 +88,12 @@ class RobustDetail(Detail):
     """The loss's slope, ρ': 1 for a small residual, and less for an outlier."""
     bends: Floats
     """The second derivative of each residual's cost."""
+    trust: Floats
+    """The weights of the same loss at a scale no less than the noise."""
+    mean_bend: Floats
+    """One number: that of `bends`, smoothed over the noise."""
     if_normal: Floats
-    """The means of `weights`, of `bends` and of (`weights` × `raw`)², for unit normal noise."""
+    """The means of `trust`, of `bends` and of (`weights` × `raw`)², for unit normal noise."""
 
 
 @dataclass(frozen=True, eq=False)

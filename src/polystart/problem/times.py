@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 
 from polystart.problem.arrays import Floats
+from polystart.problem.containers import is_masked
 
 _DAY, _SECOND = np.timedelta64(1, "D"), np.timedelta64(1, "s")
 
 
 def as_times(value: Any) -> np.ndarray[Any, Any] | None:
     """NumPy's dates or lengths of time, if it holds either. Time zones are turned into UTC."""
-    first = value[0] if isinstance(value, list | tuple) and value else value
+    first = value
+    if isinstance(value, list | tuple):
+        first = next((one for one in value if one is not None), None)
     if first is value and hasattr(value, "dtype"):
         if getattr(value.dtype, "kind", "") not in ("M", "m", "O") or not np.size(value):
             return None
@@ -24,7 +27,8 @@ def as_times(value: Any) -> np.ndarray[Any, Any] | None:
             entries = np.vectorize(_in_utc, otypes=[object])(entries)
         return entries.astype("M8[us]")
     if isinstance(first, np.timedelta64 | dt.timedelta):
-        return np.asarray(value).astype("m8[ns]")
+        entries = np.asarray(value)
+        return entries if entries.dtype.kind == "m" else entries.astype("m8[us]")
     return None
 
 
@@ -54,7 +58,8 @@ class Clock:
         if (times.dtype.kind == "M") != bool(self.origin):
             raise TypeError(f"x must hold {'dates' if self.origin else 'lengths of time'}")
         counted = (times - np.datetime64(self.origin)) / _DAY if self.origin else times / _SECOND
-        return np.asarray(counted, np.float64)
+        days: Floats = np.asarray(counted, np.float64)
+        return np.ma.array(days, mask=np.ma.getmaskarray(value)) if is_masked(value) else days
 
     def __str__(self) -> str:
         return f"days since {self.origin}" if self.origin else "seconds"

@@ -36,6 +36,7 @@ def as_json(result: SearchSummary) -> dict[str, Any]:
         "stop_reason": result.stop_reason,
         "minima": [_minimum(found, names) for found in result.minima],
         "statistics": asdict(result.statistics),
+        "date_origin": next((one.origin for one in result._series if one.origin), None),
         "counts": dict(result.counts),
         "unidentifiable": list(result.unidentifiable),
         "correlation": _correlation(result.minima[0], names) if result.minima else {},
@@ -98,7 +99,7 @@ def _fitted(best: Minimum, series: Sequence[Series]) -> Iterator[Sequence[object
         is_bare[one.rows] = False
         numbers = one.y, fitted_values(best, one), misfits(best, one), 0.0 - best.fun[one.rows]
         columns = [*numbers, *(mark[one.rows] for mark in marks)]
-        name = _as_text(one.name)
+        name = as_text(one.name)
         for row in zip(_x_cells(one), *(column.tolist() for column in columns), strict=True):
             yield name, *row
     for i in np.flatnonzero(is_bare).tolist():
@@ -143,11 +144,11 @@ def _write(
             _write(opened, header, rows)
         return
     writer = csv.writer(file)
-    writer.writerow(_distinct(map(_as_text, header)))
+    writer.writerow(_distinct(map(as_text, header)))
     writer.writerows(rows)
 
 
-def _as_text(name: str) -> str:
+def as_text(name: str) -> str:
     return _FORMULA_START.sub(r"\1'", name)
 
 

@@ -7,15 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from polystart.minima.confidence import LEVEL, limits
-from polystart.minima.minimum import Minimum, describe_state, score
+from polystart.minima.minimum import describe_state, score
 from polystart.minima.summary import SearchSummary
 from polystart.problem.status import Status
-from polystart.report.text import digits_to_show, format_statistics, outlier_remark
+from polystart.report.text import digits_to_show, format_statistics, outlier_remark, variable_note
 
 _MOST_MINIMA = 20
 _PARAMETERS_PER_MINIMUM = 6
 _MOST_PAIRS = 15
-_BOUND_NOTES = ("", "at lower bound", "at upper bound", "fixed")
 _STATISTICS = {
     "dof": "Degrees of freedom",
     "rmse": "RMSE",
@@ -87,8 +86,7 @@ def parameter_table(result: SearchSummary, most: int) -> TextTable:
             _interval(drawn.lower[j], drawn.upper[j], digits[j] - 2) for j in range(len(names))
         ]
     words = [0]
-    unidentifiable = set(result.unidentifiable)
-    notes = [_note(best, j, name in unidentifiable) for j, name in enumerate(names)]
+    notes = [variable_note(best, j) for j in range(len(names))]
     if any(notes):
         words.append(len(columns))
         columns["Note"] = notes
@@ -129,11 +127,6 @@ def status_table(result: SearchSummary) -> TextTable:
 
 def _interval(lower: float, upper: float, digits: int) -> str:
     return f"{number(lower, digits)} to {number(upper, digits)}"
-
-
-def _note(best: Minimum, j: int, unidentifiable: bool) -> str:
-    side = _BOUND_NOTES[best.active[j]] if len(best.active) else ""
-    return ", ".join(filter(None, ("not identifiable" if unidentifiable else "", side)))
 
 
 def _cut(shown: int, total: int, things: str) -> str:

@@ -140,8 +140,8 @@ def outlier_remark(result: SearchSummary) -> str:
 
 def _remarks(result: SearchSummary) -> list[str]:
     remarks = [remark] if (remark := outlier_remark(result)) else []
-    for origin in dict.fromkeys(one.origin for one in result._series if one.origin):
-        remarks.append(f"Dates count as days since {origin}.")
+    origins = dict.fromkeys(one.origin for one in result._series if one.origin)
+    remarks += [f"Dates count as days since {origin}." for origin in origins]
     if names := result.unidentifiable:
         remarks.append(f"The data do not determine: {', '.join(names)}.")
     if (drawn := result.bootstrapped) is not None:

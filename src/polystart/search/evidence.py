@@ -78,6 +78,8 @@ class Evidence:
         self._least = self.ample if has_target else self.ample // 2 if n_best > 1 else 0
         by_size = _LIKELIHOOD_A_VARIABLE * n if self._is_likelihood else 6 + n * n // 2
         self._least_by_hits = min(by_size, self.ample // 4)
+        if problem.nonlinear and survey.series:  # The scouts may agree only in ignoring them.
+            self._least_by_hits = self.ample // 4
         self._least_if_white = min(_A_FURTHER_VARIABLE * (n - _SIMPLE), _MOST_IF_WHITE)
         self._least_if_unconfirmed = max(_UNCONFIRMED, self._least_if_white)
         if sum(len(one.y) for one in survey.series) >= _RICH * n:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from polystart.api.conclusion import load_result
-from polystart.report.export import _as_text, as_json, write_fitted
+from polystart.report.export import as_json, as_text, write_fitted
 from polystart.report.html import render_report
 from polystart.report.plots import plot_fit
 from polystart.result import Result
@@ -83,7 +83,7 @@ def _parameters(found: Result) -> bytes:
     writer = csv.writer(table)
     writer.writerow(["parameter", *_PARAMETER_COLUMNS])
     for name in found.names:
-        writer.writerow([_as_text(name), *(best[key][name] for key in _PARAMETER_COLUMNS.values())])
+        writer.writerow([as_text(name), *(best[key][name] for key in _PARAMETER_COLUMNS.values())])
     return _for_spreadsheets(table.getvalue())
 
 

@@ -12,6 +12,7 @@ from polystart.minima.ranking import mark_infeasible
 from polystart.problem.outcomes import (
     CODES,
     STATUSES,
+    CountsDetail,
     Detail,
     Failure,
     LikelihoodDetail,
@@ -105,7 +106,8 @@ def unpack_details(records: dict[str, Record]) -> dict[int, Detail]:
 
 
 def _unpack_detail(arrays: dict[str, Any]) -> Detail:
-    kind = LikelihoodDetail if "nll" in arrays else RobustDetail if "raw" in arrays else Detail
+    kinds = {"pearson": CountsDetail, "nll": LikelihoodDetail, "raw": RobustDetail}
+    kind: type[Detail] = next((one for name, one in kinds.items() if name in arrays), Detail)
     return kind(**arrays)
 
 

@@ -9,9 +9,9 @@ from polystart.minima.confidence import reach, stderr_of
 from polystart.minima.fitted import fitted_values, is_poisson, noise_at
 from polystart.minima.minimum import Minimum
 from polystart.minima.summary import SearchSummary
-from polystart.problem.arguments import as_number
 from polystart.problem.arrays import Floats
 from polystart.problem.containers import unwrap
+from polystart.problem.intervals import as_level
 from polystart.problem.series import COMPLEX_PARTS, Series
 from polystart.problem.times import Clock
 
@@ -25,11 +25,8 @@ def predict(
 ) -> Any:
     if not (interval is None or interval in ("confidence", "prediction")):
         raise ValueError(f"interval must be 'confidence', 'prediction' or None, not {interval!r}")
-    if (share := as_number(level, "level")) is None or not 0 < share < 1:
-        raise ValueError(f"level must lie between 0 and 1, as 0.95 does, not {level!r}")
+    share = as_level(level)
     best, series = result.minima[0], result._series
-    if isinstance(x, np.ndarray | np.integer) and x.dtype.kind in "iu":
-        x = x.astype(np.float64)  # As the data were.
     y = unwrap(model(best.x.copy(), x))
     is_complex = np.iscomplexobj(y) or any(one.name in COMPLEX_PARTS for one in series)
     shape = y.shape or _shape_of_constant(series, x)

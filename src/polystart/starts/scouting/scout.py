@@ -9,7 +9,6 @@ import numpy as np
 
 from polystart.local.options import Options
 from polystart.problem.arrays import Floats
-from polystart.problem.problem import Problem
 from polystart.starts.adaptive import scouting_at
 from polystart.starts.scales import Scales
 from polystart.starts.scouting.survey import Survey
@@ -24,7 +23,11 @@ _MOST_VARIABLES = 60
 """The calls of a trip grow with their square."""
 
 
-def can_scout(problem: Problem) -> bool:
+def can_scout(survey: Survey) -> bool:
+    """Scouts ignore nonlinear constraints, which only a fit to data may be expected to bear."""
+    problem = survey.setup.problem
+    if problem.nonlinear and not survey.series:
+        return False
     return problem.n <= _MOST_VARIABLES and problem.likelihood is None and not problem.logarithmic
 
 

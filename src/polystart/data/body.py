@@ -4,7 +4,11 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator
 
+import numpy as np
+
 from polystart.data.cells import (
+    COMMENT_MARKS,
+    SUMMARY_LABEL,
     Row,
     is_comment,
     is_number,
@@ -18,6 +22,7 @@ from polystart.data.cells import (
 )
 from polystart.data.header import Header, Shape
 from polystart.data.times import is_time
+from polystart.problem.arrays import Ints
 from polystart.problem.input_errors import InputError
 
 _NUMBER_STARTS = frozenset("0123456789+-.")
@@ -41,6 +46,8 @@ class Body:
         # Rows that are harmless under the data, and errors among them.
         self._strays: list[tuple[int, str, str]] = []
         self._misfits: list[tuple[int, str]] = []
+        self._unseen: list[int] = []  # skipped lines that set nothing off
+        self.doubtful_labels: list[int] = []
         self.left_out: dict[str, list[int]] = defaultdict(list)
         self.doubtful: dict[str, list[int]] = defaultdict(list)
 
@@ -54,18 +61,22 @@ class Body:
         width, first = self._width, min(self._shape.numeric[0], self._width - 1)
         labels = [column for column in self._labels if column < first]
         spare = self._named_width if self._named_width < width else 0
-        started = False
+        after, started = self._header.after, False
         for row in rows:
             line, cells = row
-            if line <= self._header.after:
+            if line <= after:
                 self._heading.append(cells)
-            elif (
+                continue
+            # Nearly every row passes these tests, so they are kept cheap.
+            is_ordinary = (
                 len(cells) == width
                 and cells[first].lstrip(" +-.")[:1].isdigit()
                 and not (spare and cells[spare])
-                and not (first and is_comment(cells))
-                and not (labels and any(is_summary_label(cells[c]) for c in labels))
-            ):
+                and not (first and cells[0].lstrip().startswith(COMMENT_MARKS))
+            )
+            for column in labels:
+                is_ordinary = is_ordinary and not SUMMARY_LABEL.fullmatch(cells[column])
+            if is_ordinary:
                 started = True
                 yield row
             elif not self._is_skipped(line, cells) and not self._is_stray(line, cells, started):
@@ -81,11 +92,13 @@ class Body:
         for line, kind, _ in self._strays:
             self.left_out[kind].append(line)
         self.left_out[_SUMMARIES] = sorted(self.left_out[_SUMMARIES] + summaries)
+        self.doubtful[_LIKE_TOTALS] = sorted(set(self.doubtful_labels))
         for lines in self.doubtful.values():
             lines[:] = [line for line in lines if line <= last]
 
-    def doubt_labels(self, lines: Iterable[int]) -> None:
-        self.doubtful[_LIKE_TOTALS] = sorted({*self.doubtful[_LIKE_TOTALS], *lines})
+    def closed_up(self, lines: Ints) -> Ints:
+        """Number these lines as if the comments and repeated headers were not there."""
+        return lines - np.searchsorted(self._unseen, lines) if self._unseen else lines
 
     def _is_skipped(self, line: int, cells: list[str]) -> bool:
         if not any(map(str.strip, cells)):
@@ -94,10 +107,12 @@ class Body:
         is_header = cells in self._heading or [*map(str.strip, cells)] == self._header.names
         if is_header and not has_numbers and not is_rule(cells):
             self.left_out["repeating the header"].append(line)
+            self._unseen.append(line)
             return True
         if is_comment(cells):
             if has_numbers and 0 in self._labels and re.match(r"#\w", cells[0]):
                 return False
+            self._unseen.append(line)
             if has_numbers and len(cells) >= self._width:
                 self.left_out["marked as a comment"].append(line)
             elif self._header.is_commented and self._is_like_header(line, cells):
@@ -134,7 +149,7 @@ class Body:
         else:
             if is_summary_label(first):
                 self._label_uses[first.strip().lower()] += 1
-                self.doubtful[_LIKE_TOTALS].append(line)
+                self.doubtful_labels.append(line)
             return False
         kind = _SUMMARIES if is_summary_label(first) else "of text under the data"
         self._strays.append((line, kind, error))

@@ -33,9 +33,9 @@ _UNIT = re.compile(
     r"|(?i:(?:sec|second|min|minute|hr|hour|day|week|yr|year|count|unit|volt|met(?:er|re))s?"
     r"|h|d|c|deg ?[cf]?|rad|pp[mb]|rpm|psi|atm|torr|db|a\.?u\.?|cp[sm]|od|m?au|r[fl]u|usd|eur)"
 )
-_SUMMARY = re.compile(
-    r"(?:(?:grand |sub-?)?totals?|sum|summe|gesamt|somme|mean|average|avg|mittelwert|median"
-    r"|std\.? ?(?:dev)?|sd|count|min(?:imum)?|max(?:imum)?)(?: ?\(.*\))? ?[:=]?",
+SUMMARY_LABEL = re.compile(
+    r"\s*(?:(?:grand |sub-?)?totals?|sum|summe|gesamt|somme|mean|average|avg|mittelwert|median"
+    r"|std\.? ?(?:dev)?|sd|count|min(?:imum)?|max(?:imum)?)(?: ?\(.*\))? ?[:=]?\s*",
     re.IGNORECASE,
 )
 
@@ -80,7 +80,7 @@ def is_unit(cell: str) -> bool:
 
 
 def is_summary_label(cell: str) -> bool:
-    return bool(_SUMMARY.fullmatch(cell.strip()))
+    return bool(SUMMARY_LABEL.fullmatch(cell))
 
 
 def is_comment(cells: list[str]) -> bool:

@@ -4,7 +4,7 @@ import re
 from functools import partial
 from typing import NamedTuple
 
-from polystart.data.cells import Locate, pick, plain
+from polystart.data.cells import Locate, is_number, pick, plain
 from polystart.data.header import Shape
 from polystart.data.numbers import (
     decimal_mark,
@@ -87,6 +87,8 @@ class Conversion:
         rows = self._shape.sample
         width = max(len(cells) for _, cells in rows)
         full = [row for row in rows if pick(row[1], [width - 1])[0].strip()]
+        if not all(is_number(cells[-1]) for _, cells in full):
+            return
         pairs = [",".join(pick(cells, [column, column + 1])) for _, cells in full]
         if not pairs or not all(map(_SPLIT_THOUSANDS.fullmatch, pairs)):
             return

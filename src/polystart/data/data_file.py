@@ -13,7 +13,7 @@ _TABLES_LISTED = 10
 
 class Entry(NamedTuple):
     number: int  # as --table counts
-    n_rows: int
+    n_numbers: int
     readings: list[Table]  # one for each row that may be its header, the likeliest first
 
     @property
@@ -26,12 +26,12 @@ class Entry(NamedTuple):
     def is_slight(self) -> bool:
         """Whether it is one row of settings, or summarises another table."""
         labels = [cells[0] for _, cells in self.readings[0].shape.sample]
-        return self.n_rows == 1 or 2 * sum(map(is_summary_label, labels)) >= len(labels)
+        return len(labels) == 1 or 2 * sum(map(is_summary_label, labels)) >= len(labels)
 
 
 @dataclass(frozen=True)
 class DataFile:
-    """It stands for its longest table, until `table_with` finds the one that a model names."""
+    """It stands for its largest table, until `table_with` finds the one that a model names."""
 
     source: str
     entries: list[Entry]
@@ -39,19 +39,19 @@ class DataFile:
 
     @property
     def names(self) -> tuple[str, ...]:
-        return self.longest.names
+        return self.largest.names
 
     @property
-    def longest(self) -> Table:
-        entry = max(self.entries, key=lambda one: one.n_rows)
-        return self._announced(entry, entry.readings[0], "the longest")
+    def largest(self) -> Table:
+        entry = max(self.entries, key=lambda one: one.n_numbers)
+        return self._announced(entry, entry.readings[0], "the largest")
 
     def find(self, name: str) -> str | None:
-        return self.longest.find(name)
+        return self.largest.find(name)
 
     def select(self, names: Iterable[str], keep_missing: Collection[str] = ()) -> Selection:
         wanted = list(names)
-        table = self.longest if all(map(self.longest.matches, wanted)) else self.table_with(wanted)
+        table = self.largest if all(map(self.largest.matches, wanted)) else self.table_with(wanted)
         return table.select(wanted, keep_missing)
 
     def table_with(self, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
@@ -71,7 +71,7 @@ class DataFile:
         if len(found) == 1:
             return self._announced(found[0][0], found[0][1], "which has the model's columns")
         if len(self.entries) == 1:
-            return self.longest
+            return self.largest
         rivals = [entry for entry, _, _ in found]
         problem = "several tables have" if rivals else "no table has"
         raise InputError(

@@ -53,15 +53,18 @@ class Text:
     def quotes_row_numbers(self) -> bool:
         return bool(_QUOTED_ROW_NUMBER.search(self._content, 0, limits.MEGABYTE))
 
-    def rows_without_numbers(self, delimiter: str, after: int) -> Iterator[list[str]]:
-        """Yield the cells of such lines past line `after`, far sooner than `rows` would."""
-        stream = io.BytesIO(self._content)
-        start = sum(map(len, islice(stream, after)))
-        separator = None if delimiter == WHITESPACE else delimiter
-        gap = re.escape(delimiter) if separator else r"[ \t]"
-        number = rf'[ "]*[-+]?[.,]?\d[\d.,]*(?:[eEdD][-+]?\d+)?[ "]*(?:{gap}|\n)'
-        pattern = re.compile(rf"\n(?!{number}|.*{gap}{number})(.+)".encode())
-        for match in pattern.finditer(self._content, max(start - 1, 0)):
+    def rows_without_numbers(self, delimiter: str, after: int, column: int) -> Iterator[list[str]]:
+        """Yield the cells of such lines between line `after` and the last digit.
+
+        A line with a number in `column` is passed over far sooner than `rows` could split it.
+        """
+        content, separator = self._content, None if delimiter == WHITESPACE else delimiter
+        start = sum(map(len, islice(io.BytesIO(content), after))) - 1
+        end = content.rfind(b"\n", 0, max(map(content.rfind, b"0123456789")))
+        mark = re.escape(delimiter)
+        cell = rf"[^\n{mark}]*+{mark}" if separator else r"[ \t]*+\S++[ \t]"
+        pattern = re.compile(rf'\n(?!{cell * column}[ \t"+\-.]*+\d)(.+)'.encode())
+        for match in pattern.finditer(content, max(start, 0), max(end, 0)):
             cells = match[1].decode().replace('"', "").split(separator)
             if not any(map(is_number, cells)):
                 yield cells

@@ -40,7 +40,7 @@ def choose_dialect(
         if not sections:
             continue
         layout = max(
-            sections, key=lambda one: (bool(columns or one.layout.names), one.n_rows)
+            sections, key=lambda one: (bool(columns or one.layout.names), one.n_numbers)
         ).layout
         splits = any(len(cells) > 1 for _, cells in layout.shape.sample)
         # A lone column whose name holds a delimiter is a table that failed to split.

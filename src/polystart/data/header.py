@@ -11,6 +11,7 @@ from polystart.data.replicates import resembles
 _TITLE = re.compile(r"[A-Z][a-z]+( [a-z]{2,})+")
 _MOST_HEADER_ROWS = 6
 _FEWEST_NAMES = 2
+_MOST_LINES_TO_ROW_NAMES = 2
 
 
 class Dialect(NamedTuple):
@@ -94,7 +95,7 @@ def _fitted(row: Row, shape: Shape) -> Header | None:
     if len(filled) == 1 and len(split := _split_otherwise(filled[0], widths)) > 1:
         remark = f"split line {header.line} into the names of the columns"
         header = replace(header, names=split, remarks=(remark,), has_own_delimiter=True)
-    elif widths == {len(names) + 1} and len(filled) == len(names) and _has_row_names(shape):
+    elif widths == {len(names) + 1} and all(names) and _has_row_names(shape, header.line):
         remark = f"took the first column for row names, since line {header.line} is a name short"
         header = replace(header, names=["", *names], remarks=(remark,))
     over_numbers = pick(header.names, shape.numeric)
@@ -103,7 +104,7 @@ def _fitted(row: Row, shape: Shape) -> Header | None:
     ):
         return None
     if shape.dialect.aligned:
-        return header if len(header.names) == shape.width else None
+        return header if len(header.names) == shape.width and "=" not in names else None
     if _names_every_column(header, shape):
         return header
     if len(filled) < _FEWEST_NAMES or not _may_lack_names(names, shape):
@@ -132,14 +133,15 @@ def _split_otherwise(text: str, widths: set[int]) -> list[str]:
     """Split a header that has another delimiter than its data."""
     for pattern in ("\t", ";", ",", r"\s\s+", r"\s+(?![\s(\[])"):
         names = [name.strip() for name in re.split(pattern, text)]
-        if widths == {len(names)} and all(names) and not _TITLE.fullmatch(text):
+        if widths == {len(names)} and all(map(is_word, names)) and not _TITLE.fullmatch(text):
             return names
     return []
 
 
-def _has_row_names(shape: Shape) -> bool:
+def _has_row_names(shape: Shape, header_line: int) -> bool:
     firsts = [cells[0].strip() for _, cells in shape.sample]
-    if shape.dialect.delimiter is None or len(set(firsts)) < len(firsts):
+    is_near = shape.sample[0][0] - header_line <= _MOST_LINES_TO_ROW_NAMES
+    if shape.dialect.delimiter is None or not is_near or len(set(firsts)) < len(firsts):
         return False
     if shape.dialect.quotes_row_numbers or (
         shape.width > _FEWEST_NAMES and all(map(is_word, firsts))

@@ -7,6 +7,7 @@ expression can search a million cells at once.
 import math
 import re
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from polystart.problem.input_errors import InputError
 
 _OTHER = {".": ",", ",": "."}
 _LARGE_COUNT = 100
+_DOUBTS_SAMPLED = 1000
 _BLOCK_LENGTH = 2**16
 _SETTLE = "Give the decimal mark with --decimal . or --decimal ,"
 _EXPONENT = r"(?:[eEdD][+-]?\d+)?"
@@ -101,13 +103,13 @@ def doubt_points(text: str, mark: str, locate: Locate, *, is_proven: bool) -> st
 
     It is an error if they are far larger, as 950 is, and no other column has shown the mark.
     """
-    if mark not in text or _FRACTION[mark].search(text):
+    if not 0 < text.count(mark) <= text.count("\n") or _FRACTION[mark].search(text):
         return ""
-    doubts = list(_DOUBTFUL[mark].finditer(text))
     largest = max(
         (abs(int(cell.strip(" \t'"))) for cell in _SMALL_INTEGER.findall(text)), default=0
     )
-    if not doubts or not largest:
+    doubts = list(islice(_DOUBTFUL[mark].finditer(text), _DOUBTS_SAMPLED)) if largest else []
+    if not doubts:
         return ""
     typical = np.median([abs(rough_number(match[0])) for match in doubts])
     is_far = largest >= max(_LARGE_COUNT, 10 * typical)

@@ -125,11 +125,14 @@ def _text_contents(
         return _Contents(text.source, [], lambda _first, _last: iter(()))
     rows = partial(text.rows, dialect.delimiter)
     head = first_rows(rows(header_line or 1))
-    # Splitting every row takes long, so it is done only if another table may follow.
-    repeats = [] if table else [cells for _, cells in head[:1]]
-    later = text.rows_without_numbers(dialect.delimiter, head[-1][0])
-    has_more = any(may_be_header(cells) and cells not in repeats for cells in later)
-    sections = find_sections(rows(header_line or 1) if has_more else head, dialect, header_line)
+    sections = find_sections(head, dialect, header_line)
+    if sections:
+        # Splitting every row takes long, so it is done only if another table may follow.
+        layout = sections[-1].layout
+        later = text.rows_without_numbers(dialect.delimiter, head[-1][0], layout.shape.numeric[0])
+        repeats = [] if table else [cells for at, cells in head if at == layout.headers[0].line]
+        if any(may_be_header(cells) and cells not in repeats for cells in later):
+            sections = find_sections(rows(header_line or 1), dialect, header_line)
     return _Contents(text.source, sections, rows, text.encoding_guessed)
 
 
@@ -172,7 +175,7 @@ def _data_file(
         try:
             headers = _named(contents.source, section.layout, columns)
         except InputError as error:
-            errors.append((section.n_rows, error))
+            errors.append((section.n_numbers, error))
             continue
         shape, readings = section.layout.shape, []
         for header in headers:
@@ -188,7 +191,7 @@ def _data_file(
                     contents.encoding_guessed and not columns,
                 )
             )
-        entries.append(Entry(number, section.n_rows, readings))
+        entries.append(Entry(number, section.n_numbers, readings))
     if not entries:
         raise max(errors, key=lambda one: one[0])[1]
     return DataFile(contents.source, entries, len(sections))

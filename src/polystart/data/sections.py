@@ -23,6 +23,10 @@ class Section:
     last_line: int = sys.maxsize
     continues: bool = False  # nothing but the same header parts it from the table above
 
+    @property
+    def n_numbers(self) -> int:
+        return self.n_rows * len(self.layout.shape.numeric)
+
 
 @dataclass
 class _Block:
@@ -94,12 +98,14 @@ def _grouped(
     blocks: list[_Block], dialect: Dialect, header: Row | None, *, skip_settings: bool
 ) -> list[tuple[Section, list[_Block]]]:
     groups: list[tuple[Section, list[_Block]]] = []
-    for block in blocks:
+    for block, following in zip(blocks, [*blocks[1:], _Block()], strict=False):
         if groups:
             section = _next_table(block, groups[-1][0].layout, groups[-1][1][0])
         else:
             layout = find_layout(first_rows([*block.words, *block.sample]), dialect, header)
-            is_table = layout and (header or _is_table(layout, block, skip_settings=skip_settings))
+            is_table = layout and (
+                header or _goes_on(block, following) or _is_table(layout, block, skip_settings)
+            )
             section = Section(layout, 0) if layout and is_table else None
         if section:
             groups.append((section, [block]))
@@ -108,16 +114,43 @@ def _grouped(
     return groups
 
 
-def _is_table(layout: Layout, block: _Block, *, skip_settings: bool) -> bool:
-    """Tell the first table from the prose and settings above it."""
+def _goes_on(block: _Block, following: _Block) -> bool:
+    """Say whether more rows like the block's last come next, so that it is no mere preamble."""
+    if not following.sample or len(block.sample[-1][1]) != len(following.sample[0][1]):
+        return False
+    last, then = _numeric(block.sample[-1]), _numeric(following.sample[0])
+    if any(may_be_header(cells) and not is_comment(cells) for _, cells in following.words):
+        return last == then and len(last) > 1
+    return bool(last & then)
+
+
+def _is_table(layout: Layout, block: _Block, skip_settings: bool) -> bool:
+    """Tell the first table from the prose, counts and settings above it."""
     sample = layout.shape.sample
-    if not layout.names:
-        is_bare = not any(is_word(cell) for _, cells in sample for cell in cells)
-        return is_bare and len(sample) == len(block.sample) and len(layout.shape.numeric) > 1
-    are_settings = all(is_word(cells[0]) and not is_time(cells[0]) for _, cells in sample) and (
-        len(layout.shape.numeric) == 1 and sum(map(bool, layout.names)) <= _PAIR
-    )
-    return not (skip_settings and are_settings)
+    if layout.names:
+        return _is_regular(layout, block) and not (skip_settings and _are_settings(layout))
+    has_words = any(is_word(cell) for _, cells in sample for cell in cells)
+    is_whole = len(sample) == len(block.sample) and len(_widths(layout)) == 1
+    return len(sample) > 1 and len(layout.shape.numeric) > 1 and (is_whole or not has_words)
+
+
+def _numeric(row: Row) -> set[int]:
+    return {column for column, cell in enumerate(row[1]) if is_number(cell)}
+
+
+def _is_regular(layout: Layout, block: _Block) -> bool:
+    """Split at white space, some lines of any prose are as long as each other."""
+    alike = sum(len(cells) == layout.shape.width for _, cells in block.sample)
+    is_prose = layout.shape.dialect.aligned and 2 * alike < len(block.sample)
+    return not is_prose
+
+
+def _are_settings(layout: Layout) -> bool:
+    keys = [cells[0] for _, cells in layout.shape.sample]
+    if len(keys) == 1 and (len(layout.shape.numeric) == 1 or any(map(is_number, layout.names))):
+        return True
+    are_pairs = len(layout.shape.numeric) == 1 and sum(map(bool, layout.names)) <= _PAIR
+    return are_pairs and all(is_word(key) and not is_time(key) for key in keys)
 
 
 def _next_table(block: _Block, current: Layout, opening: _Block) -> Section | None:
@@ -126,9 +159,14 @@ def _next_table(block: _Block, current: Layout, opening: _Block) -> Section | No
         return None
     shape, above = current.shape, current.headers[0]
     heading = [cells for line, cells in opening.words if above.line <= line <= above.after]
+
+    def is_heading(cells: list[str]) -> bool:
+        return cells in heading or [cell.strip() for cell in cells] == above.names
+
     written = [row for row in block.words if not is_rule(row[1])]
-    bare = [row for row in written if not is_comment(row[1]) or row[1] in heading]
-    if heading and [cells for _, cells in bare] == heading:
+    bare = [row for row in written if not is_comment(row[1]) or is_heading(row[1])]
+    is_repeat = bool(bare) and all(is_heading(cells) for _, cells in bare)
+    if is_repeat and (bare[-1] is written[-1] or not is_comment(bare[-1][1])):
         shift = bare[0][0] - above.line
         moved = [replace(one, line=one.line + shift, after=bare[-1][0]) for one in current.headers]
         # Split at white space, a title such as `Run 2` has passed for a row of numbers.
@@ -142,20 +180,24 @@ def _next_table(block: _Block, current: Layout, opening: _Block) -> Section | No
 def _is_new(layout: Layout, current: Layout, block: _Block) -> bool:
     """Tell the header of another table from other words among the data."""
     shape, above, header = current.shape, current.headers[0], layout.headers[0]
+    if header.line >= block.sample[0][0] or not _is_regular(layout, block):
+        return False
     shares_a_name = bool({*filter(None, header.names)} & {*above.names})
-    is_reshaped = len(header.names) != len(above.names or shape.sample[0][1])
-    is_set_off = header.line > block.after + 1
-    if header.is_commented:
-        # A remark may happen to have as many words as there are columns.
-        is_new = is_reshaped or (above.is_commented and shares_a_name)
-        is_new = is_new or (above.is_commented and is_set_off and not _is_prose(header.names))
-    else:
+    is_reshaped = not _widths(layout) & _widths(current)
+    if not header.is_commented:
         # Under a column of labels, a row of words may be a sample that gave no numbers.
         labels = [column for column in range(shape.width) if column not in shape.numeric]
         is_labelled = any(map(is_text, pick(shape.sample[0][1], labels)))
-        is_new = shares_a_name or is_reshaped or is_set_off or not is_labelled
-    return is_new
+        return shares_a_name or is_reshaped or header.line > block.after + 1 or not is_labelled
+    if is_reshaped or not above.is_commented or header.has_own_delimiter > above.has_own_delimiter:
+        return is_reshaped
+    # A remark may happen to have as many words as there are columns.
+    is_prose = all(
+        word.isalpha() and len(word) > _PAIR for word in {*header.names} - {*above.names}
+    )
+    is_below_blank = header.line - block.after > sum(line <= header.line for line, _ in block.words)
+    return shares_a_name + is_below_blank + (not is_prose) > 1
 
 
-def _is_prose(words: list[str]) -> bool:
-    return all(word.isalpha() and len(word) > _PAIR for word in words)
+def _widths(layout: Layout) -> set[int]:
+    return {len(cells) for _, cells in layout.shape.sample}

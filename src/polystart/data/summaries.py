@@ -4,35 +4,47 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from polystart.data.cells import Row, is_summary_label, is_word, pick, rough_number
+from polystart.data.cells import Row, is_number, is_summary_label, is_word, pick, rough_number
 from polystart.data.times import is_time
-from polystart.problem.arrays import Floats
+from polystart.problem.arrays import Floats, Ints
 
 MOST_SUMMARIES = 16
 _FEWEST_ROWS = 2
 _FEWEST_ROWS_TO_TOTAL = 4
 _MOST_DIGITS_IN_A_LABEL = 2  # as in CI95
-# A row of data seldom matches this many digits of a statistic by chance.
-_CONVINCING_DIGITS = 4
+# Chances of a row of data matching a statistic: enough alone, and enough beside an odd label.
+_CONVINCING, _TELLING = 2e-3, 0.1
 
-# For each column: the statistics that take arithmetic, and those that any row could equal.
-_Statistics: TypeAlias = Mapping[int, tuple[list[float], list[float]]]
+
+class _Statistics(NamedTuple):
+    computed: list[float]  # by arithmetic
+    picked: list[float]  # those that any row could equal
+    spread: float
+    n: int
 
 
 class Verdict(NamedTuple):
     n_summaries: int  # how many of the last rows to leave out
-    doubtful: list[int]  # the lines that are kept, but may be summaries
+    doubtful: list[int]  # the rows that are kept but may be summaries, as indices from the end
 
 
 class _Match(NamedTuple):
     """How a row's numbers agree with one statistic of their columns."""
 
     n_columns: int  # 0 if they do not
-    is_convincing: bool  # too exact for chance, and no mere copy of a row or count of the rows
+    chance: float = 1.0  # that a row of data would agree as well
+
+
+class _Place(NamedTuple):
+    """How a row stands to those above it."""
+
+    n_above: int
+    is_set_off: bool
+    is_unlike: bool
 
 
 def judge_last_rows(
@@ -41,27 +53,31 @@ def judge_last_rows(
     """Judge the table's last rows. `read` gives the used columns of all its rows, by position.
 
     `categories` are words such as "total" that label several rows, and so are no summaries.
+    The rows are numbered so that only blank lines, rules and notes leave a gap.
     """
     labels = [_label(cells) for _, cells in tail]
     first = _first_suspect(tail, labels, categories)
     columns = read() if first < len(tail) else {}
-    best, n_summaries, doubtful = 0, 0, []
+    best, n_summaries, doubtful = -1, 0, list[int]()
     for start in reversed(range(first, len(tail))):
         size = len(tail) - start
-        statistics = {column: _statistics(values[:-size]) for column, values in columns.items()}
+        statistics = _statistics(columns, slice(-size))
         matches = [_match(cells, statistics) for _, cells in tail[start:]]
         # A statistic that fits counts for more than a familiar word.
         score = sum(2 * bool(match.n_columns) for match in matches)
-        score += sum(any(map(is_summary_label, cells)) for _, cells in tail[start:])
-        if score > best and _begins_summaries(tail, labels, start, matches, columns.keys()):
-            best, n_summaries = score, size
-        is_set_off, is_unlike = _is_set_off(tail, start), _is_unlike(labels, start)
-        if (is_unlike and (is_set_off or (labels[start] and labels[0]))) or (
-            matches[0].n_columns and (is_set_off or is_unlike)
+        for _, cells in tail[start:]:
+            score += any(map(is_summary_label, cells)) or not any(map(is_number, cells))
+        place = _Place(start, _is_set_off(tail, start), _is_unlike(labels, start))
+        if score > best and (
+            _is_labelled_summary(tail[start][1], place, matches, columns.keys())
+            or _is_computed_summary(labels[start], place, matches)
         ):
-            doubtful.insert(0, tail[start][0])
-    last_kept = tail[-n_summaries - 1][0]
-    return Verdict(n_summaries, [line for line in doubtful if line <= last_kept])
+            best, n_summaries = score, size
+        n_signs = place.is_set_off + place.is_unlike + bool(matches[0].n_columns)
+        breaks_pattern = place.is_unlike and labels[start] and labels[0]
+        if n_signs > 1 or (breaks_pattern and start >= _FEWEST_ROWS_TO_TOTAL):
+            doubtful.append(-size)
+    return Verdict(n_summaries, [index for index in doubtful if index < -n_summaries])
 
 
 def summaries_among(rows: list[Row], used: Collection[int]) -> list[int]:
@@ -80,9 +96,11 @@ def summaries_among(rows: list[Row], used: Collection[int]) -> list[int]:
     groups = np.split(usual, np.flatnonzero(np.diff(usual) > 1) + 1) if len(usual) else []
     found = []
     for group in groups:
-        statistics = {column: _statistics(values[column][group]) for column in used}
+        statistics = _statistics(values, group)
         neighbours = [index for index in (group[0] - 1, group[-1] + 1) if index in odd]
-        found += [rows[i][0] for i in neighbours if _match(rows[i][1], statistics).is_convincing]
+        found += [
+            rows[i][0] for i in neighbours if _match(rows[i][1], statistics).chance <= _CONVINCING
+        ]
     return found
 
 
@@ -100,26 +118,36 @@ def ends_with_statistic(columns: Collection[Floats]) -> bool:
     return is_total or (is_mean and len(columns) > 1)
 
 
-def _begins_summaries(
-    tail: list[Row], labels: list[str], start: int, matches: list[_Match], used: Collection[int]
+def _is_labelled_summary(
+    cells: list[str], place: _Place, matches: list[_Match], used: Collection[int]
 ) -> bool:
-    cells, match = tail[start][1], matches[0]
-    is_set_off, is_unlike = _is_set_off(tail, start), _is_unlike(labels, start)
+    """Say whether the row begins the summaries by a familiar word, or a word among the numbers."""
     leading = next(cell for cell in cells if cell.strip()).strip()
+    fits = bool(matches[0].n_columns)
     if is_summary_label(leading):
         # Max may be somebody's name.
-        return bool(leading.lower() != "max" or match.n_columns or is_set_off or is_unlike)
-    if match.is_convincing:
-        return is_set_off or any(labels[: start + 1])
-    if not labels[start]:
+        return leading.lower() != "max" or fits or place.is_set_off or place.is_unlike
+    misplaced = [c.strip() for c in pick(cells, list(used)) if is_word(c) and not is_time(c)]
+    if any(map(is_summary_label, cells)):
+        is_supported = fits and (place.is_unlike or len(matches) > 1)
+        return is_supported or place.is_set_off or bool(misplaced)
+    return leading in misplaced or (bool(misplaced) and fits and place.is_set_off)
+
+
+def _is_computed_summary(label: str, place: _Place, matches: list[_Match]) -> bool:
+    """Say whether the row begins the summaries by its numbers. Odd looks lower the bar."""
+    first, chance = matches[0], math.prod(match.chance for match in matches)
+    n_fitting = sum(bool(match.n_columns) for match in matches)
+    if not label:
+        return first.chance <= _CONVINCING and (place.is_set_off or place.is_unlike)
+    if place.is_unlike and (place.is_set_off or chance <= _CONVINCING**2):
+        return bool(first.n_columns) or chance <= _CONVINCING
+    if place.is_unlike and place.n_above > _FEWEST_ROWS:
+        return 2 * n_fitting >= len(matches) and (first.chance <= _TELLING or chance <= _CONVINCING)
+    is_uneven = any(match.n_columns != first.n_columns for match in matches)
+    if is_uneven or place.n_above < max(_FEWEST_ROWS_TO_TOTAL, len(matches)):
         return False
-    is_known = any(map(is_summary_label, cells))
-    if any(map(is_word, pick(cells, list(used)))):
-        return is_known or bool(match.n_columns and is_set_off)
-    if match.n_columns or (is_known and (is_set_off or len(matches) > 1)):
-        is_one_of_many = any(other.n_columns for other in matches[1:])
-        return is_set_off or is_one_of_many or (is_unlike and (is_known or match.n_columns > 1))
-    return is_unlike and any(other.is_convincing for other in matches)
+    return first.chance <= _TELLING and chance <= _CONVINCING * (5 if place.is_set_off else 1)
 
 
 def _label(cells: list[str]) -> str:
@@ -143,7 +171,7 @@ def _first_suspect(tail: list[Row], labels: list[str], categories: Collection[st
     def is_suspect(index: int) -> bool:
         label = labels[index]
         known = {cell.strip().lower() for cell in tail[index][1] if is_summary_label(cell)}
-        if known - set(categories):
+        if known - set(categories) or not any(map(is_number, tail[index][1])):
             return True
         if not label:
             return index >= below_gap or 2 * uses[""] < len(tail)
@@ -168,37 +196,42 @@ def _is_unlike(labels: list[str], index: int) -> bool:
     return _pattern(labels[index]) not in patterns and 4 * n_alone < index
 
 
-def _statistics(values: Floats) -> tuple[list[float], list[float]]:
-    values = values[~np.isnan(values)]
-    if (n := len(values)) < _FEWEST_ROWS:
-        return [], []
-    with np.errstate(all="ignore"):
-        mean = values.mean()
-        computed = [mean, values.sum()]
-        for sd in (values.std(ddof=1), values.std()):
-            error = sd / math.sqrt(n)
-            computed += [sd, sd**2, error, 1.96 * error, sd / mean, 100 * sd / mean]
-        return computed, [n, np.ptp(values), *np.percentile(values, [0, 25, 50, 75, 100])]
+def _statistics(columns: Mapping[int, Floats], rows: slice | Ints) -> dict[int, _Statistics]:
+    found = {}
+    for position, column in columns.items():
+        values = column[rows][~np.isnan(column[rows])]
+        if (n := len(values)) < _FEWEST_ROWS:
+            continue
+        with np.errstate(all="ignore"):
+            mean, spread = values.mean(), np.ptp(values)
+            computed = [n, mean, values.sum()]
+            for sd in (values.std(ddof=1), values.std()):
+                error = sd / math.sqrt(n)
+                computed += [sd, sd**2, error, 1.96 * error, sd / mean, 100 * sd / mean]
+            picked = [spread, *np.percentile(values, [0, 25, 50, 75, 100])]
+        found[position] = _Statistics(computed, picked, float(spread), n)
+    return found
 
 
-def _match(cells: list[str], statistics: _Statistics) -> _Match:
-    rounded, exact, n_digits, n_computed = [], [], 0, 0
-    for column, (computed, picked) in statistics.items():
+def _match(cells: list[str], statistics: Mapping[int, _Statistics]) -> _Match:
+    agreements, chances = [], []
+    for column, (computed, picked, spread, n) in statistics.items():
         text = pick(cells, [column])[0].strip(" %±")
-        if computed and math.isfinite(value := rough_number(text)):
-            n_digits += len(re.sub(r"\D", "", text.lower().partition("e")[0]).lstrip("0"))
-            n_computed = len(computed)
-            with np.errstate(all="ignore"):
-                errors = np.abs(np.array(computed + picked) - value)
-            exact.append(errors <= 1e-9 * abs(value))
-            rounded.append(exact[-1] | (errors <= 0.501 * _last_place(text)))
-    if not rounded or not np.all(rounded, axis=0).any():
-        return _Match(0, False)
-    is_computed, is_exact = (np.all(one, axis=0)[:n_computed].any() for one in (rounded, exact))
-    # Constant columns equal their own mean.
-    varies = any(picked and picked[1] > 0 for _, picked in statistics.values())
-    is_beyond_chance = n_digits >= _CONVINCING_DIGITS or (is_exact and len(exact) > 1)
-    return _Match(len(rounded), bool(is_computed and varies and is_beyond_chance))
+        if not math.isfinite(value := rough_number(text)):
+            continue
+        with np.errstate(all="ignore"):
+            errors = np.abs(np.array(computed + picked) - value)
+            is_exact = errors <= 1e-9 * abs(value)
+            agreements.append(is_exact | (errors <= 0.501 * _last_place(text)))
+            # A mean that needs no rounding is rarer than its few digits suggest.
+            window = _last_place(text) * np.where(is_exact, 1 / n, 1)
+            chance = np.fmin(window / spread, 1)
+        chance[len(computed) :] = 1
+        chances.append(chance)
+    agreed = np.all(agreements, axis=0)
+    if not agreements or not agreed.any():
+        return _Match(0)
+    return _Match(len(agreements), float(np.prod(chances, axis=0)[agreed].min()))
 
 
 def _last_place(text: str) -> float:

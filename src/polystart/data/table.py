@@ -95,28 +95,34 @@ class Table:
     def select(self, names: Iterable[str], keep_missing: Collection[str] = ()) -> Selection:
         """Read columns as numbers. A missing value drops its row, except in `keep_missing`."""
         groups = {name: self._positions(name) for name in names}
-        labels = {column: name for name, group in groups.items() for column in group}
-        conversion = Conversion(self.source, self.shape, self.notation, labels)
-        lines, texts, row_remarks = self._data_rows(conversion, list(labels))
+        used = {column: name for name, group in groups.items() for column in group}
+        conversion = Conversion(self.source, self.shape, self.notation, used)
+        body = Body(self.source, self.shape, self.header, used, self._width)
+        lines, texts = self._data_rows(body, conversion, list(used))
         values = conversion.convert(texts, lines)
+        remarks = [*self.header.remarks, *self._replicate_remarks(groups), *conversion.remarks]
+        doubts = _doubts(values.values(), lines, body.closed_up(lines))
         columns, count = self._stacked(groups, values, keep_missing)
         lines = np.repeat(lines, count)
         missing = self._missing(columns, keep_missing)
-        remarks = [*self.header.remarks, *self._replicate_remarks(groups), *conversion.remarks]
         if missing.any():
             noun = "row" if count == 1 else "observation"
-            remarks.append(
-                f"left out {_count(lines[missing].tolist(), 'with missing values', noun)}"
-            )
+            lost = _count(lines[missing].tolist(), "with missing values", noun)
+            remarks.append(f"left out {lost}")
             columns, lines = {name: v[~missing] for name, v in columns.items()}, lines[~missing]
-        remarks += row_remarks
+        remarks += [f"left out {_count(at, why)}" for why, at in body.left_out.items() if at]
+        remarks += [f"kept {_count(at, why)}" for why, at in body.doubtful.items() if at]
         dated = [name for name, group in groups.items() if group[0] in conversion.dated]
         columns, calendar = count_days(columns, dated)
-        if columns and count == 1 and ends_with_statistic(columns.values()):
-            remarks.append(f"kept line {lines[-1]}, which may be a total or mean of the rows above")
-        if line := _restart(columns.values(), lines):
-            remarks.append(f"read on past the gap above line {line}, where another table may begin")
-        return Selection(columns, lines, int(missing.sum()), self.source, remarks, calendar)
+        return Selection(
+            columns, lines, int(missing.sum()), self.source, remarks + doubts, calendar
+        )
+
+    @property
+    def _width(self) -> int:
+        """The number of columns up to the last that has a name or is a replicate."""
+        named = [column for column, name in enumerate(self.header.names) if name]
+        return 1 + max([*named, *(group[-1] for group in self.replicates.values())])
 
     @property
     def _place(self) -> str:
@@ -133,25 +139,24 @@ class Table:
         return [position, *self.replicates.get(position, ())]
 
     def _data_rows(
-        self, conversion: Conversion, used: list[int]
-    ) -> tuple[Ints, dict[int, str], list[str]]:
-        """Return the lines of data, the text of the used columns, and remarks on other rows."""
-        named = [column for column, name in enumerate(self.header.names) if name]
-        width = 1 + max([*named, *(group[-1] for group in self.replicates.values())])
-        body = Body(self.source, self.shape, self.header, used, width)
+        self, body: Body, conversion: Conversion, used: list[int]
+    ) -> tuple[Ints, dict[int, str]]:
+        """Return the lines of data and the text of the used columns, without the summaries."""
         lines, texts, tail = _gather(body.data(self.rows()), used)
         if not tail:
             raise InputError(f"{self._place}: no rows of data follow")
+        places = body.closed_up(lines[-len(tail) :]).tolist()
+        tail = [(place, cells) for place, (_, cells) in zip(places, tail, strict=True)]
         verdict = judge_last_rows(tail, partial(conversion.roughly, texts), body.categories)
         size = len(lines) - verdict.n_summaries
+        body.doubtful_labels += [
+            *lines[verdict.doubtful],
+            *summaries_among(self.shape.sample, used),
+        ]
         body.end_at(lines[size - 1], lines[size:].tolist())
         if verdict.n_summaries:
             texts = {c: text.rsplit("\n", verdict.n_summaries)[0] for c, text in texts.items()}
-        doubtful = {*verdict.doubtful, *summaries_among(self.shape.sample, used)}
-        body.doubt_labels(line for line in doubtful if line <= lines[size - 1])
-        remarks = [f"left out {_count(at, why)}" for why, at in body.left_out.items() if at]
-        remarks += [f"kept {_count(at, why)}" for why, at in body.doubtful.items() if at]
-        return lines[:size], texts, remarks
+        return lines[:size], texts
 
     def _stacked(
         self, groups: dict[str, list[int]], values: dict[int, Floats], observed: Collection[str]
@@ -201,7 +206,7 @@ def _gather(rows: Iterator[Row], used: list[int]) -> tuple[Ints, dict[int, str],
     parts: dict[int, list[str]] = {column: [] for column in used}
     tail: deque[Row] = deque(maxlen=_TAIL_ROWS)
     while block := list(islice(rows, _BLOCK_ROWS)):
-        lines.extend([line for line, _ in block])
+        lines.fromlist([line for line, _ in block])
         tail.extend(block[-_TAIL_ROWS:])
         for column in used:
             text = "\n".join([cells[column] for _, cells in block])
@@ -212,16 +217,22 @@ def _gather(rows: Iterator[Row], used: list[int]) -> tuple[Ints, dict[int, str],
     return np.array(lines, dtype=np.intp), texts, list(tail)
 
 
-def _restart(columns: Iterable[Floats], lines: Ints) -> int | None:
-    """Return the line at which a column that only rises or falls starts anew, below a gap."""
-    gaps = np.diff(lines) > 1
-    if not 0 < 2 * np.count_nonzero(gaps) < len(gaps):
-        return None
-    for values in columns:
+def _doubts(columns: Collection[Floats], lines: Ints, places: Ints) -> list[str]:
+    """Point out what only the numbers betray: an unlabelled total, or a table with no header."""
+    doubts = []
+    if ends_with_statistic(columns):
+        doubts.append(f"kept line {lines[-1]}, which may be a total or mean of the rows above")
+    gaps = np.diff(places) > 1
+    for values in columns if 0 < 2 * np.count_nonzero(gaps) < len(gaps) else ():
+        # The column rises or falls throughout, but for a return to its start below a gap.
         for turns in (values[1:] < values[:-1], values[1:] > values[:-1]):
-            if turns.any() and gaps[turns].all() and np.ptp(values[1:][~gaps]) > 0:
-                return int(lines[1:][turns][0])
-    return None
+            if turns[:-1].any() and gaps[turns].all() and (values[1:][turns] == values[0]).any():
+                line = lines[1:][turns][0]
+                return [
+                    *doubts,
+                    f"read on past the gap above line {line}, where another table may begin",
+                ]
+    return doubts
 
 
 def _tidy(name: str) -> str:

@@ -64,7 +64,7 @@ class Calendar:
         return f"read the dates in {', '.join(map(quoted, self.columns))} as days since {self.iso}"
 
     def days(self, moments: Floats | float) -> Floats:
-        return (np.asarray(moments) - self.origin) / (_DAY * _MICROSECONDS)
+        return np.asarray((moments - self.origin) / (_DAY * _MICROSECONDS))
 
 
 def count_days(

@@ -3,24 +3,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from polystart.data import limits, read_table
+from polystart.data import limits
 from polystart.problem.input_errors import InputError
 
 CLEAN = "x,y\n1,0.5\n2,-2.25\n3,1200.5\n"
 VALUES = {"x": [1, 2, 3], "y": [0.5, -2.25, 1200.5]}
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 SPACED = CLEAN.replace(",", "   ")
-
-
-@pytest.fixture(scope="module")
-def table(tmp_path_factory):
-    path = tmp_path_factory.mktemp("data") / "data.csv"
-
-    def read(content, **options):
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_table(path, **options)
-
-    return read
 
 
 def values(selection):
@@ -125,9 +114,10 @@ def test_rows_left_out_are_said_aloud(table, content, notice):
         (CLEAN + "4,12%\n", "line 5.*percentage"),
         (CLEAN + "#DIV/0!,4\n", "line 5.*spreadsheet error"),
         (CLEAN.replace("0.5", "O.5"), "line 2.*not a number"),
-        ("x,y\n2024-01-02,1\n2024-01-03,2\n", "line 2.*date"),
-        ("x;y\n01.02.2024;1\n02.02.2024;2\n", "line 2.*date"),
-        (CLEAN + "u,v\n1,2\n", "line 5.*text between"),
+        (CLEAN + "2024-01-02,1\n", "line 5.*date"),
+        (CLEAN + "paused,\n1,2\n", "line 5.*text between"),
+        (CLEAN + "control,2\n1,2\n", "line 5.*'control' is not a number"),
+        ("x\ty\n1\t950\n2\t1.900\n3\t2.850\n", "line 3, column 'y'.*--decimal"),
         ("x,y,y\n1,2,3\n", "line 1.*'y', 'y'.*--columns"),
         ('x,y,note\n1,2,a\n2,3,"\n3,4,"\n4,5,b\n', "line 3.*quotation"),
         ("1,2\n3,4\n", "line 1.*--columns"),

@@ -64,9 +64,26 @@ def test_a_formula_needs_its_saved_value(save):
     assert y(path) == [1.234, -2.5e-7, 6]
 
 
-def test_a_date_is_not_taken_for_its_serial_number(save):
-    with pytest.raises(InputError, match=r"line 2, column 'x'.*date"):
-        y(save(Data=[["x", "y"], [dt.date(2024, 1, 2), 1]]))
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        ([dt.date(2024, 2, 28), dt.datetime(2024, 3, 1, 12)], [0, 2.5]),
+        ([dt.time(0, 4, 22), dt.time(13)], [262, 46_800]),
+        ([dt.timedelta(seconds=1.5), dt.timedelta(hours=26)], [1.5, 93_600]),
+    ],
+)
+def test_dates_become_days_and_times_seconds(save, cells, expected):
+    path = save(Data=[["x", "y"], *([cell, 1] for cell in cells)])
+    assert read_table(path).select(["x"]).columns["x"].tolist() == expected
+
+
+def test_a_sheet_with_two_tables_replicates_and_a_summary(save):
+    first = [["id", "x", "y"], ["a1", 1, 3.1, 3.2], ["a2", 2, 4.9, 5], ["a3", 4, 9.3, 9.1]]
+    means = ["Moyenne", 7 / 3, 17.3 / 3, 17.3 / 3]
+    path = save(Data=[*first, means, [], ["t", "v"], [1, 7], [2, 8]])
+    assert y(path) == [3.1, 3.2, 4.9, 5, 9.3, 9.1]
+    for options in ({}, {"table": 2}, {"header_line": 7}):
+        assert read_table(path, **options).select(["v"]).columns["v"].tolist() == [7, 8]
 
 
 def test_an_understated_extent_loses_no_row(save):

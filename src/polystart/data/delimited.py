@@ -53,6 +53,9 @@ class Text:
     def quotes_row_numbers(self) -> bool:
         return bool(_QUOTED_ROW_NUMBER.search(self._content, 0, limits.MEGABYTE))
 
+    def holds(self, mark: str) -> bool:
+        return mark.encode() in self._content
+
     def rows_without_numbers(self, delimiter: str, after: int, column: int) -> Iterator[list[str]]:
         """Yield the cells of such lines between line `after` and the last digit.
 

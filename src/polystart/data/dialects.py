@@ -29,7 +29,8 @@ def choose_dialect(
     if given and (len(given) != 1 or given in '"\r\n'):
         raise InputError(f"{text.source}: --delimiter must be one character, 'tab' or 'space'")
     layouts, errors = {}, []
-    for candidate in (given,) if given else _DELIMITERS:
+    present = [mark for mark in _DELIMITERS if mark == WHITESPACE or text.holds(mark)]
+    for candidate in [given] if given else present:
         try:
             head = first_rows(text.rows(candidate, header_line or 1))
             _refuse_wide_rows(text.source, head)

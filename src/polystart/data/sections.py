@@ -62,7 +62,8 @@ def find_sections(rows: Iterable[Row], dialect: Dialect, header_line: int | None
             section.layout = (
                 find_layout(head, dialect, None if sections else header) or section.layout
             )
-        section.n_rows = sum(block.n_rows for block in members)
+        unseen = sum(block.n_rows - len(block.sample) for block in members)
+        section.n_rows = len(section.layout.shape.sample) + unseen
         if sections:
             sections[-1].last_line = members[0].after
         sections.append(section)
@@ -141,8 +142,11 @@ def _numeric(row: Row) -> set[int]:
 def _is_regular(layout: Layout, block: _Block) -> bool:
     """Split at white space, some lines of any prose are as long as each other."""
     alike = sum(len(cells) == layout.shape.width for _, cells in block.sample)
-    is_prose = layout.shape.dialect.aligned and 2 * alike < len(block.sample)
-    return not is_prose
+    header_line, first_line = layout.headers[0].line, layout.shape.sample[0][0]
+    n_between = sum(header_line < line < first_line for line, _ in block.sample)
+    is_adrift = n_between > 0 and any(map(is_number, layout.names))
+    is_prose = 2 * alike < len(block.sample) or is_adrift
+    return not (layout.shape.dialect.aligned and is_prose)
 
 
 def _are_settings(layout: Layout) -> bool:

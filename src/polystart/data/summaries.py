@@ -225,7 +225,7 @@ def _match(cells: list[str], statistics: Mapping[int, _Statistics]) -> _Match:
             agreements.append(is_exact | (errors <= 0.501 * _last_place(text)))
             # A mean that needs no rounding is rarer than its few digits suggest.
             window = _last_place(text) * np.where(is_exact, 1 / n, 1)
-            chance = np.fmin(window / spread, 1)
+            chance = np.fmin(window / min(spread, 2 * abs(value)), 1)
         chance[len(computed) :] = 1
         chances.append(chance)
     agreed = np.all(agreements, axis=0)

@@ -95,7 +95,7 @@ class Table:
     def select(self, names: Iterable[str], keep_missing: Collection[str] = ()) -> Selection:
         """Read columns as numbers. A missing value drops its row, except in `keep_missing`."""
         groups = {name: self._positions(name) for name in names}
-        used = {column: name for name, group in groups.items() for column in group}
+        used = {c: self.header.names[group[0]] for group in groups.values() for c in group}
         conversion = Conversion(self.source, self.shape, self.notation, used)
         body = Body(self.source, self.shape, self.header, used, self._width)
         lines, texts = self._data_rows(body, conversion, list(used))

@@ -146,8 +146,8 @@ def _durations(text: str, name: str, locate: Locate) -> Times:
     short = [m["clock"] for m in found.values() if re.fullmatch(r"\d+:[\d.,]+", m["clock"])]
     # A stopwatch writes 4:22.5, and 59:59 before 1:00:00. A spreadsheet takes 4:22 for hours.
     minutes_first = bool(
-        re.search(r"(?i)\bmin|\bm+:s", name) or re.search(r"\d[.,]\d", text)
-    ) or len(short) < len(found)
+        re.search(r"(?i)\bmin|\bm+:s", name) or re.search(r"\d[.,]\d|:\d\d:", text)
+    )
     values = np.full(text.count("\n") + 1, np.nan)
     for index, match in found.items():
         clock = _seconds(match["clock"], minutes_first=minutes_first)

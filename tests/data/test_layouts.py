@@ -71,7 +71,7 @@ def read(file):
         (PLAIN + "\n3.2,7.48\n", "totals"),
         (PLAIN + "Σ,37.4\n", "under the data (line 7)"),
         ("x y\n" + SPACED + "Standard deviation 1.92 4.14\n", "under the data (line 7)"),
-        ("x,y\nминут,вольт\n" + PAIRS, "names from line 1"),
+        ("x,y\nSekunden,伏特\n" + PAIRS, "names from line 1"),
         ("x,y\nZeit,Signal\ns,mV\n" + PAIRS, "names from line 1"),
         (NUMBERED.replace("y\n", "y\nw0,<LOD,<LOD\n"), "under the header (line 2)"),
         ('"Export"\n0,2,1\n5\n"  x   y"\n' + PAIRS, "split line 4"),

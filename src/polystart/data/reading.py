@@ -15,7 +15,7 @@ from polystart.data.dialects import choose_dialect
 from polystart.data.header import Dialect, Header
 from polystart.data.layout import Layout, first_rows
 from polystart.data.replicates import declared_replicates, find_replicates
-from polystart.data.sections import Section, find_sections, may_be_header
+from polystart.data.sections import Section, find_sections, may_end_table
 from polystart.data.table import Table
 from polystart.data.times import DATE_ORDERS
 from polystart.problem.input_errors import InputError
@@ -131,7 +131,7 @@ def _text_contents(
         layout = sections[-1].layout
         later = text.rows_without_numbers(dialect.delimiter, head[-1][0], layout.shape.numeric[0])
         repeats = [] if table else [cells for at, cells in head if at == layout.headers[0].line]
-        if any(may_be_header(cells) and cells not in repeats for cells in later):
+        if any(cells not in repeats and may_end_table(cells, layout) for cells in later):
             sections = find_sections(rows(header_line or 1), dialect, header_line)
     return _Contents(text.source, sections, rows, text.encoding_guessed)
 

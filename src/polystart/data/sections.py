@@ -57,12 +57,15 @@ def find_sections(rows: Iterable[Row], dialect: Dialect, header_line: int | None
         return [Section(layout, len(layout.shape.sample))] if layout else []
     sections: list[Section] = []
     for section, members in groups:
+        sample = [row for block in members for row in block.sample]
         if len(members) > 1:
             head = first_rows(row for block in members for row in (*block.words, *block.sample))
-            section.layout = (
-                find_layout(head, dialect, None if sections else header) or section.layout
-            )
-        unseen = sum(block.n_rows - len(block.sample) for block in members)
+            given = None if sections else header
+            section.layout = find_layout(head, dialect, given) or section.layout
+        is_preamble = not (sections or header) and section is not groups[-1][0]
+        if is_preamble and _is_prose(section.layout, sample[:SAMPLE_ROWS]):
+            continue
+        unseen = sum(block.n_rows for block in members) - min(len(sample), SAMPLE_ROWS)
         section.n_rows = len(section.layout.shape.sample) + unseen
         if sections:
             sections[-1].last_line = members[0].after
@@ -70,9 +73,21 @@ def find_sections(rows: Iterable[Row], dialect: Dialect, header_line: int | None
     return sections
 
 
-def may_be_header(cells: list[str]) -> bool:
-    """Say whether a row without numbers could name columns."""
-    words = {cell.strip() for cell in cells if is_word(cell.lstrip("#%/! "))}
+def may_end_table(cells: list[str], layout: Layout) -> bool:
+    """Say cheaply whether a row without numbers could be the header of the next table."""
+    shape = layout.shape
+    if is_comment(cells):
+        n_cells = len(cells) - (shape.dialect.aligned and not cells[0].strip("#%/!"))
+        return layout.headers[0].is_commented and n_cells == len(layout.names)
+    if len(cells) == len(shape.sample[0][1]) and all(pick(layout.names, shape.numeric)):
+        # A sample that gave no result has the same word, or none, in place of each number.
+        words = set(filter(is_text, pick(cells, shape.numeric)))
+        return len(words) >= min(_PAIR, len(shape.numeric))
+    return _has_names(cells)
+
+
+def _has_names(cells: list[str]) -> bool:
+    words = {cell.strip() for cell in cells if is_word(cell)}
     return len(words) >= min(_PAIR, len(cells)) and not any(map(is_time, words))
 
 
@@ -120,7 +135,7 @@ def _goes_on(block: _Block, following: _Block) -> bool:
     if not following.sample or len(block.sample[-1][1]) != len(following.sample[0][1]):
         return False
     last, then = _numeric(block.sample[-1]), _numeric(following.sample[0])
-    if any(may_be_header(cells) and not is_comment(cells) for _, cells in following.words):
+    if any(_has_names(cells) and not is_comment(cells) for _, cells in following.words):
         return last == then and len(last) > 1
     return bool(last & then)
 
@@ -129,7 +144,7 @@ def _is_table(layout: Layout, block: _Block, skip_settings: bool) -> bool:
     """Tell the first table from the prose, counts and settings above it."""
     sample = layout.shape.sample
     if layout.names:
-        return _is_regular(layout, block) and not (skip_settings and _are_settings(layout))
+        return not (_is_prose(layout, block.sample) or (skip_settings and _are_settings(layout)))
     has_words = any(is_word(cell) for _, cells in sample for cell in cells)
     is_whole = len(sample) == len(block.sample) and len(_widths(layout)) == 1
     return len(sample) > 1 and len(layout.shape.numeric) > 1 and (is_whole or not has_words)
@@ -139,14 +154,13 @@ def _numeric(row: Row) -> set[int]:
     return {column for column, cell in enumerate(row[1]) if is_number(cell)}
 
 
-def _is_regular(layout: Layout, block: _Block) -> bool:
+def _is_prose(layout: Layout, rows: list[Row]) -> bool:
     """Split at white space, some lines of any prose are as long as each other."""
-    alike = sum(len(cells) == layout.shape.width for _, cells in block.sample)
+    alike = sum(len(cells) == layout.shape.width for _, cells in rows)
     header_line, first_line = layout.headers[0].line, layout.shape.sample[0][0]
-    n_between = sum(header_line < line < first_line for line, _ in block.sample)
+    n_between = sum(header_line < line < first_line for line, _ in rows)
     is_adrift = n_between > 0 and any(map(is_number, layout.names))
-    is_prose = 2 * alike < len(block.sample) or is_adrift
-    return not (layout.shape.dialect.aligned and is_prose)
+    return layout.shape.dialect.aligned and (2 * alike < len(rows) or is_adrift)
 
 
 def _are_settings(layout: Layout) -> bool:
@@ -159,7 +173,8 @@ def _are_settings(layout: Layout) -> bool:
 
 def _next_table(block: _Block, current: Layout, opening: _Block) -> Section | None:
     """Return the table that the block begins, or None if it belongs to the current one."""
-    if not any(may_be_header(cells) for _, cells in block.words):
+    is_as_wide = len(block.sample[0][1]) == len(current.shape.sample[0][1])
+    if is_as_wide and not any(may_end_table(cells, current) for _, cells in block.words):
         return None
     shape, above = current.shape, current.headers[0]
     heading = [cells for line, cells in opening.words if above.line <= line <= above.after]
@@ -184,7 +199,7 @@ def _next_table(block: _Block, current: Layout, opening: _Block) -> Section | No
 def _is_new(layout: Layout, current: Layout, block: _Block) -> bool:
     """Tell the header of another table from other words among the data."""
     shape, above, header = current.shape, current.headers[0], layout.headers[0]
-    if header.line >= block.sample[0][0] or not _is_regular(layout, block):
+    if header.line >= block.sample[0][0] or _is_prose(layout, block.sample):
         return False
     shares_a_name = bool({*filter(None, header.names)} & {*above.names})
     is_reshaped = not _widths(layout) & _widths(current)
@@ -196,11 +211,10 @@ def _is_new(layout: Layout, current: Layout, block: _Block) -> bool:
     if is_reshaped or not above.is_commented or header.has_own_delimiter > above.has_own_delimiter:
         return is_reshaped
     # A remark may happen to have as many words as there are columns.
-    is_prose = all(
-        word.isalpha() and len(word) > _PAIR for word in {*header.names} - {*above.names}
-    )
+    new = {*header.names} - {*above.names}
+    has_symbols = not all(word.isalpha() and len(word) > _PAIR for word in new)
     is_below_blank = header.line - block.after > sum(line <= header.line for line, _ in block.words)
-    return shares_a_name + is_below_blank + (not is_prose) > 1
+    return shares_a_name + is_below_blank + has_symbols > 1
 
 
 def _widths(layout: Layout) -> set[int]:

@@ -35,7 +35,8 @@ _UNIT = re.compile(
 )
 SUMMARY_LABEL = re.compile(
     r"\s*(?:(?:grand |sub-?)?totals?|sum|summe|gesamt|somme|mean|average|avg|mittelwert|median"
-    r"|std\.? ?(?:dev)?|sd|count|min(?:imum)?|max(?:imum)?)(?: ?\(.*\))? ?[:=]?\s*",
+    r"|std\.? ?(?:dev|err)?|st\.? ?dev|standard (?:deviation|error)"
+    r"|sd|count|min(?:imum)?|max(?:imum)?)(?: ?\(.*\))? ?[:=]?\s*",
     re.IGNORECASE,
 )
 

@@ -73,16 +73,16 @@ class DataFile:
         if len(self.entries) == 1:
             return self.largest
         rivals = [entry for entry, _, _ in found]
-        problem = "several tables have" if rivals else "no table has"
+        lacking = listed_names(required or optional)
+        problem = "several tables have the model's columns" if rivals else f"no table has {lacking}"
         raise InputError(
-            f"{self.source}: {problem} the model's columns. "
-            f"Choose with --table: {_described(rivals or self.entries)}"
+            f"{self.source}: {problem}. Choose with --table: {_described(rivals or self.entries)}"
         )
 
     def _announced(self, entry: Entry, table: Table, reason: str) -> Table:
-        others = [one for one in self.entries if one is not entry]
         if self.n_tables == 1:
             return table
+        others = [one for one in self.entries if one is not entry]
         remark = f"read table {entry.number}, {reason}; --table chooses another"
         remark += f": {_described(others)}" if others else ", with --columns for its names"
         return replace(table, header=replace(table.header, remarks=(remark, *table.header.remarks)))

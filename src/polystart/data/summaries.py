@@ -16,8 +16,8 @@ MOST_SUMMARIES = 16
 _FEWEST_ROWS = 2
 _FEWEST_ROWS_TO_TOTAL = 4
 _MOST_DIGITS_IN_A_LABEL = 2  # as in CI95
-# Chances of a row of data matching a statistic: enough alone, and enough beside an odd label.
-_CONVINCING, _TELLING = 2e-3, 0.1
+# Chances of a row of data matching a statistic: enough alone, below a gap, and by an odd label.
+_CONVINCING, _SUGGESTIVE, _TELLING = 2e-3, 0.01, 0.1
 
 
 class _Statistics(NamedTuple):
@@ -75,7 +75,8 @@ def judge_last_rows(
             best, n_summaries = score, size
         n_signs = place.is_set_off + place.is_unlike + bool(matches[0].n_columns)
         breaks_pattern = place.is_unlike and labels[start] and labels[0]
-        if n_signs > 1 or (breaks_pattern and start >= _FEWEST_ROWS_TO_TOTAL):
+        is_close = matches[0].chance <= _SUGGESTIVE
+        if n_signs > 1 or is_close or (breaks_pattern and start >= _FEWEST_ROWS_TO_TOTAL):
             doubtful.append(-size)
     return Verdict(n_summaries, [index for index in doubtful if index < -n_summaries])
 
@@ -147,7 +148,7 @@ def _is_computed_summary(label: str, place: _Place, matches: list[_Match]) -> bo
     is_uneven = any(match.n_columns != first.n_columns for match in matches)
     if is_uneven or place.n_above < max(_FEWEST_ROWS_TO_TOTAL, len(matches)):
         return False
-    return first.chance <= _TELLING and chance <= _CONVINCING * (5 if place.is_set_off else 1)
+    return first.chance <= _TELLING and chance <= (_SUGGESTIVE if place.is_set_off else _CONVINCING)
 
 
 def _label(cells: list[str]) -> str:

@@ -29,7 +29,8 @@ def choose_dialect(
     if given and (len(given) != 1 or given in '"\r\n'):
         raise InputError(f"{text.source}: --delimiter must be one character, 'tab' or 'space'")
     layouts, errors = {}, []
-    for candidate in (given,) if given else _DELIMITERS:
+    present = [mark for mark in _DELIMITERS if mark == WHITESPACE or text.holds(mark)]
+    for candidate in [given] if given else present:
         try:
             head = first_rows(text.rows(candidate, header_line or 1))
             _refuse_wide_rows(text.source, head)
@@ -40,7 +41,7 @@ def choose_dialect(
         if not sections:
             continue
         layout = max(
-            sections, key=lambda one: (bool(columns or one.layout.names), one.n_rows)
+            sections, key=lambda one: (bool(columns or one.layout.names), one.n_numbers)
         ).layout
         splits = any(len(cells) > 1 for _, cells in layout.shape.sample)
         # A lone column whose name holds a delimiter is a table that failed to split.

@@ -29,7 +29,7 @@ def read_sheet(source: str, content: bytes, sheet: str | int | None) -> tuple[st
     except InputError:
         raise
     except ImportError:
-        raise InputError(f"{source}: xlsx needs `pip install 'polystart[excel]'`") from None
+        raise ImportError(f"{source}: xlsx needs `pip install 'polystart[excel]'`") from None
     except Exception as error:  # a damaged workbook can raise nearly anything
         raise InputError(
             f"{source}: not a readable xlsx workbook ({error}). Save it as xlsx or CSV"

@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 
 from polystart.jobs.curve_fit import CurveFit, call_by_name
-from polystart.jobs.data_set import DataSet, ModelWithData, Part, defined_formulas, definitions_of
+from polystart.jobs.data_set import (
+    DataSet,
+    ModelWithData,
+    Part,
+    defined_formulas,
+    definitions_of,
+    share_origin,
+)
 from polystart.jobs.fit import Fit
 from polystart.jobs.job import Job, Parameter
 from polystart.jobs.observed_column import with_observed_column
@@ -66,6 +73,7 @@ def assemble(job: Job) -> Fit:
         for index, data in enumerate(job.data, start=1)
     ]
     readings = [_reading(sample, job, load) for sample in samples]
+    share_origin(samples)
     _require_same_meaning(job, samples, readings)
     used = [
         name

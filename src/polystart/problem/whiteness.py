@@ -30,7 +30,7 @@ def is_white(r: Floats) -> bool:
 
 def is_in_order(jacobian: Floats) -> bool:
     """Whether neighbouring rows are alike. Shuffled, the residuals of any fit look like noise."""
-    columns = jacobian - jacobian.mean(axis=0)
+    columns = jacobian - jacobian.sum(axis=0) / len(jacobian)
     squares = np.einsum("ij,ij->j", columns, columns)
     is_smooth = np.einsum("ij,ij->j", columns[1:], columns[:-1]) > _SMOOTH * squares
     return bool(2 * is_smooth.sum() > np.count_nonzero(squares))

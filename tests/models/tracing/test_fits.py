@@ -111,7 +111,7 @@ def wrong_trace(monkeypatch):
     monkeypatch.setattr(
         tracing,
         "_checked_trace",
-        lambda _, data, setup: tracing.trace_residuals(lambda x, a, k: a + k * x, data, 2),
+        lambda _, data, setup, real: tracing.trace_residuals(lambda x, a, k: a + k * x, data, 2),
     )
 
 

@@ -20,4 +20,5 @@ cdef class Polisher:
     cdef bint is_too_steep(self) noexcept
     cdef void difference(self, Py_ssize_t i)
     cdef void set_column(self, Py_ssize_t i, double[::1] change, double step) noexcept
-    cdef bint try_step(self, double damping)
+    cdef double solve_step(self, double damping) noexcept
+    cdef bint try_step(self)

@@ -35,7 +35,7 @@ class Polisher:
         self.step = np.zeros(self.size)
 
     def polish(self, steps: int, least_gain: float) -> float:
-        """Stop at a step that gains less than that share of the cost."""
+        """Stop short of a step that gains less than that share of the cost."""
         model, damping = self.model, FIRST_DAMPING
         for _ in range(steps):
             before = model.cost
@@ -46,7 +46,9 @@ class Polisher:
                 model.forget_best()
                 break
             for _trial in range(TRIALS):
-                if self.try_step(damping):
+                if self.solve_step(damping) <= least_gain * before:
+                    return model.cost
+                if self.try_step():
                     damping = max(damping * EASING, LEAST_DAMPING)
                     break
                 damping = max(damping * STIFFENING, EASING * FIRST_DAMPING)
@@ -96,17 +98,21 @@ class Polisher:
             vector.add_scaled(self.columns[i], 1.0 / length, change, self.model.m)
             self.scales[i] = step / length
 
-    def try_step(self, damping: float) -> bool:
-        model = self.model
+    def solve_step(self, damping: float) -> float:
+        """Returns at least what the step promises to gain."""
         for i in range(self.size):
             self.gram[i, i] = 1.0 + (damping if i < self.q else LEAST_DAMPING)
             for other in range(i):
                 self.gram[other, i] = self.products[other, i]
             self.step[i] = -self.slopes[i]
         if not dense.cholesky(self.gram):
-            return False
+            return 0.0
         dense.solve_transposed(self.gram, self.step, self.size)
         dense.solve_upper(self.gram, self.step, self.size)
+        return -vector.dot(self.step, self.slopes, self.size)
+
+    def try_step(self) -> bool:
+        model = self.model
         vector.copy(model.trial, model.x, model.n)
         for i in range(self.q):
             j = self.variables[i]

@@ -248,9 +248,11 @@ def _may_trace(jac: Any, y: np.ndarray[Any, Any]) -> bool:
 
 def _settings(given: dict[str, Any], setup: Setup) -> Settings:
     """From a call's arguments by name. It warns at once of those that have no effect."""
+    own = {name: given[name] for name in _SETTINGS}
+    if not scipy_keywords.any_in(given):
+        return Settings(**own)
     for caution in scipy_keywords.without_effect(given, setup):
         warn(caution, stacklevel=3)
-    own = {name: given[name] for name in _SETTINGS}
     own["options"] = scipy_keywords.as_options(given, own["options"], setup)
     if scipy_keywords.verbosity(given) > 1 and own["progress"] is None:
         own["progress"] = True

@@ -29,6 +29,14 @@ _WITHOUT_EFFECT = {
 }
 _CHOICES = {"method": ("trf", "dogbox", "lm"), "tr_solver": ("exact", "lsmr")}
 _HONOURED = (*_TOLERANCES, "max_nfev", "maxfev", "diff_step", "epsfcn", "verbose", "col_deriv")
+_DEFAULTS = dict.fromkeys([*_HONOURED, *_WITHOUT_EFFECT]) | dict.fromkeys(_TOLERANCES, UNSET)
+_DEFAULTS |= {"verbose": 0}
+
+
+def any_in(given: Mapping[str, Any]) -> bool:
+    """Most calls use none of these keywords."""
+    is_set = [given.get(name, default) is not default for name, default in _DEFAULTS.items()]
+    return any(is_set) or given["f_scale"] != 1
 
 
 def refuse_unknown(given: Mapping[str, Any], own: list[str]) -> None:

@@ -6,11 +6,17 @@ import numpy as np
 
 from polystart.minima.details import prune_details
 from polystart.minima.ranking import Group, RankingRules
-from polystart.problem.outcomes import CODES, PENDING, Detail, Failure, Outcomes, row_type
+from polystart.problem.outcomes import CODES, PENDING, Detail, Failure, Outcomes, Rows, row_type
 from polystart.problem.problem import ModelShapeError, Problem
 from polystart.problem.status import Status
 
 _WINDOW = 4096
+
+
+def _pending_rows(length: int, n: int) -> Rows:
+    rows = np.zeros(length, row_type(n))
+    rows["status"] = PENDING
+    return rows
 
 
 class Ledger:
@@ -20,8 +26,7 @@ class Ledger:
         self, problem: Problem, ranking: RankingRules, feasibility_tol: float, n_starts: int
     ) -> None:
         self.problem, self.ranking, self.feasibility_tol = problem, ranking, feasibility_tol
-        self.rows = np.zeros(n_starts, row_type(problem.n))
-        self.rows["status"] = PENDING
+        self.rows = _pending_rows(n_starts, problem.n)
         self.n_done = 0
         self.details: dict[int, Detail] = {}
         self.first_failure: Failure | None = None
@@ -35,8 +40,7 @@ class Ledger:
 
     def resize(self, length: int) -> None:
         """Add pending starts, or forget all from `length` on."""
-        rows = np.zeros(length, self.rows.dtype)
-        rows["status"] = PENDING
+        rows = _pending_rows(length, self.problem.n)
         if kept := min(length, len(self.rows)):
             rows[:kept] = self.rows[:kept]
         if kept < len(self.rows):

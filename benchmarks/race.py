@@ -94,7 +94,7 @@ def _race(problem: Reference, seeds: int, budget: float) -> Times:
     for seed in range(seeds):
         # Whoever runs first finds the processor's caches cold.
         for name in np.roll(list(runners), seed).tolist():
-            solved, seconds = runners[name](problem, seed, budget)
+            solved, seconds, _ = runners[name](problem, seed, budget)
             times[name].append(seconds if solved and seconds <= budget else np.inf)
     return times
 
@@ -120,7 +120,7 @@ def _until_hit(
     settings = {"start_box": None if same else problem.start_box}
     seeds, solved, spent = naturals(seed, _SEED_STRIDE), False, 0.0
     while not solved and spent < budget:
-        solved, seconds = search(
+        solved, seconds, _ = search(
             problem,
             seed=next(seeds),
             target_cost=problem.target_cost,

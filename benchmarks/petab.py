@@ -27,6 +27,9 @@ from polystart.petab.estimation import Estimation
 _REPEATS = 3
 _PARTS = ("values", "simulations", "searches")
 
+_STARTS_A_PARAMETER, _MOST_STARTS = 64, 768
+"""A fixed length, since a search that stops on its hits would flatter their rate."""
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--problems", help="the directory of PEtab problems")
@@ -121,7 +124,8 @@ def _search(budget: float, item: tuple[Published, bool]) -> tuple[int, int, floa
         values, seconds = petab_peer.search(petab_peer.load(problem)[0], budget)
     else:
         loaded, began = polystart.petab.load(problem.file), time.process_time()
-        result = loaded.fit(workers=0, max_time=budget, progress=False)
+        n_starts = min(_STARTS_A_PARAMETER * len(loaded.nominal), _MOST_STARTS)
+        result = loaded.fit(n_starts=n_starts, workers=0, max_time=budget, progress=False)
         seconds, starts = time.process_time() - began, result.starts
         values = starts["cost"][starts["status"] != "not_run"] - result.cost + result.minima[0].nll
     return len(values), int((np.array(values) <= problem.nll + HIT).sum()), seconds

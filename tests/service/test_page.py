@@ -61,6 +61,7 @@ def card_of(page, word):
     return page.get_by_role("listitem").filter(has_text=f"{MARKUP} {word}")
 
 
+@pytest.mark.deploy
 def test_a_job_is_uploaded_watched_cancelled_read_and_deleted(page, service):
     upload(page, JOB.format("long" * 20, 1_000_000))
     card = card_of(page, "long")

@@ -7,6 +7,7 @@ of a fit, one by one, into s(r); the Jacobian's rows are multiplied by s'(r).
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -94,13 +95,18 @@ class RobustLoss:
         return np.asarray(self._terms(r)[1] * r)
 
     def _if_normal(self) -> Floats:
-        nodes, shares = np.polynomial.hermite_e.hermegauss(_NORMAL_NODES)
+        nodes, shares = _normal_quadrature()
         trust, pull = (
             replace(self, scale=max(self.scale, _WIDE))._terms(nodes)[1],
             self._pull(nodes),
         )
         # By Stein's lemma the mean bend is that of r ψ, which has no jump to integrate over.
         return np.asarray(np.array([trust, pull * nodes, pull**2]) @ shares / shares.sum())
+
+
+@cache
+def _normal_quadrature() -> tuple[Any, Any]:
+    return np.polynomial.hermite_e.hermegauss(_NORMAL_NODES)
 
 
 def robust_deviation(r: Floats) -> float:

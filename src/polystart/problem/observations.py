@@ -12,6 +12,7 @@ import numpy as np
 from polystart.problem.arguments import as_floats, require_finite
 from polystart.problem.arrays import Floats, Mask
 from polystart.problem.containers import is_table, mask_of, numbers_in, unwrap
+from polystart.problem.series import COMPLEX_PARTS
 
 _MOST_RANGES = 16
 """An x with more rows than this is an image or a basis, whose rows tell nothing new."""
@@ -70,7 +71,8 @@ def parts_of(data: Observations) -> list[tuple[str, Callable[[Any], Any], Floats
     if data.y.dtype.kind != "c":
         return [("data", np.real, weights)]
     second = weights.imag if weights.dtype.kind == "c" else weights
-    return [("real part", np.real, weights.real), ("imaginary part", np.imag, second)]
+    real, imaginary = COMPLEX_PARTS
+    return [(real, np.real, weights.real), (imaginary, np.imag, second)]
 
 
 def _as_numbers(value: Any, name: str) -> Any:
